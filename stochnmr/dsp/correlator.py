@@ -156,8 +156,8 @@ class Correlator(Stateful):
         return min(size, self._period - closed) if self._period else size
 
     def _close_part(self) -> None:
-        self._parts = self._thinned(self._all_parts())
-        self._open.clear()
+        parts = self._with_open(*self._open.take()) if self._open_pulses else self._parts
+        self._parts = self._thinned(parts)
         self._open_pulses = 0
         self._open_head = self._open.history()
 
@@ -165,9 +165,9 @@ class Correlator(Stateful):
         return pooled(parts, 1 if self.pulses == self._period else PARTS)
 
     def _all_parts(self) -> list[LagSums]:
-        if not self._open_pulses:
-            return list(self._parts)
-        products, energies = self._open.read()
+        return self._with_open(*self._open.read()) if self._open_pulses else list(self._parts)
+
+    def _with_open(self, products: Array, energies: Array) -> list[LagSums]:
         products = products.reshape(len(products), -1, self.lags)
         edges = ((self._open_head,), (self._open.history(),)) if self._has_edges else ((), ())
         return [*self._parts, LagSums(self._open_pulses, products, energies, *edges)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +65,7 @@ def pooled(parts: Sequence[LagSums], most: int) -> list[LagSums]:
     """At most `most` parts of like size, made by joining the smallest neighbours."""
     pool = list(parts)
     while len(pool) > most:
-        i = min(range(len(pool) - 1), key=lambda i: pool[i].pulses + pool[i + 1].pulses)
+        pairs = [first.pulses + second.pulses for first, second in pairwise(pool)]
+        i = pairs.index(min(pairs))
         pool[i : i + 2] = [pool[i].joined(pool[i + 1])]
     return pool

@@ -1,18 +1,20 @@
 """Exact running lag products by overlap-save, summed in the frequency domain."""
 
-from functools import cache
+import threading
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
 
-import numba
 import numpy as np
 
-from stochnmr.dsp.simd import LANES, conjugate, in_double_precision, load, store
-from stochnmr.dsp.vector_fft import aligned_zeros, factors, inverse, transform
+from stochnmr.dsp.cross_spectra import add_frames
+from stochnmr.dsp.padded_fft import backward
+from stochnmr.dsp.simd import aligned, aligned_empty
+from stochnmr.dsp.vector_fft import SMALLEST, factors, tiles_transposed
 from stochnmr.state import Stateful
 from stochnmr.stream import Array
 
 _MIN_FRAME = 4096
-# Energies within which no product of spectra overflows or underflows in single precision.
-_SINGLE_RANGE = 1e24
 
 
 class OverlapSave(Stateful):
@@ -30,15 +32,22 @@ class OverlapSave(Stateful):
         self.lags = lags
         self.size = max(_MIN_FRAME, 1 << (3 * lags - 1).bit_length())
         self.hop = self.size - lags
-        #: The frames of x and y that are being filled, and room for x framed like y.
-        self.frames = self._zeros(2 + autocorrelate, np.complex64)
+        #: Of x and y: a frame that does not lie whole in one piece of the input is gathered here.
+        self.frames = np.zeros((2, self.size), np.complex64)
         self.filled = 0
-        self.spectra = self._zeros(1 + autocorrelate, complex)
+        self.spectra = aligned(np.zeros((1 + autocorrelate, self.size), bool), complex)
         self.energies = np.zeros(2)
-        _compile()
+        # Compile now, so that it does not hold up the first pulses.
+        self._add_frames(self.frames[0, :0], self.frames[1, :0], self.spectra, self.energies)
+        backward(np.zeros(SMALLEST, complex), 1)
 
-    def _zeros(self, rows: int, dtype: "np.dtype[np.generic] | type") -> Array:
-        return aligned_zeros(rows * self.size, dtype).reshape(rows, self.size)
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"spectra": tiles_transposed(self.spectra)}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        self.frames = self.frames[:2]  # a further row was only room to work in
+        self.spectra = aligned(tiles_transposed(self.spectra), complex)
 
     def history(self) -> Array:
         """The latest `lags` values of x, oldest first."""
@@ -51,84 +60,75 @@ class OverlapSave(Stateful):
 
     def add(self, x: Array, y: Array) -> None:
         self._widen(x.dtype, y.dtype)
-        while len(x):
-            count = min(len(x), self.hop - self.filled)
-            place = slice(self.lags + self.filled, self.lags + self.filled + count)
-            self.frames[0, place], self.frames[1, place] = x[:count], y[:count]
+        x, y = (
+            np.ascontiguousarray(x, self.frames.dtype),
+            np.ascontiguousarray(y, self.frames.dtype),
+        )
+        lags, hop, done = self.lags, self.hop, 0
+        while count := min(len(x) - done, hop - self.filled):
+            if count == hop and done >= lags:
+                stop = len(x) - (len(x) - done) % hop
+                self._sum(x[done - lags : stop], y[done - lags : stop], self.spectra, self.energies)
+                self._begin_frame(x[stop - lags : stop])
+                done = stop
+                continue
+            place = slice(lags + self.filled, lags + self.filled + count)
+            self.frames[0, place] = x[done : done + count]
+            self.frames[1, place] = y[done : done + count]
             self.filled += count
-            x, y = x[count:], y[count:]
-            if self.filled == self.hop:
-                history = self.history()
-                self.energies += self._sum(self.frames, self.spectra)
-                self._begin_frame(history)
+            done += count
+            if self.filled == hop:
+                self._sum(self.frames[0], self.frames[1], self.spectra, self.energies)
+                self._begin_frame(self.frames[0, hop:])
 
     def read(self) -> tuple[Array, Array]:
         """The lag products, a row each, and the energies of x and y, buffered values included."""
-        spectra, energies = self.spectra, self.energies.copy()
-        if self.filled:
-            spectra, frames = spectra.copy(), self.frames.copy()
-            frames[:, self.lags + self.filled :] = 0
-            energies += self._sum(frames, spectra)
-        return np.array([inverse(row, self.lags) for row in spectra]), energies
+        return self._finished(aligned(self.spectra, complex))
 
-    def clear(self) -> None:
-        """Start the sums afresh and keep the history."""
+    def take(self) -> tuple[Array, Array]:
+        """Read the sums and start them afresh. The history is kept."""
+        sums = self._finished(self.spectra)
         self._begin_frame(self.history())
-        self.spectra[:] = 0
+        self.spectra.view(np.uint8)[:] = 0
         self.energies[:] = 0
+        return sums
+
+    def _finished(self, spectra: Array) -> tuple[Array, Array]:
+        energies = self.energies.copy()
+        if self.filled:
+            self.frames[:, self.lags + self.filled :].view(np.uint8)[:] = 0
+            self._sum(self.frames[0], self.frames[1], spectra, energies)
+        return backward(spectra, self.lags), energies
 
     def _begin_frame(self, history: Array) -> None:
         self.frames[0, : self.lags] = history
         self.filled = 0
 
     def _widen(self, *dtypes: "np.dtype[np.generic]") -> None:
-        if (precision := np.result_type(self.frames, *dtypes)) != self.frames.dtype:
-            narrow, self.frames = self.frames, self._zeros(len(self.frames), precision)
-            self.frames[:] = narrow
+        self.frames = self.frames.astype(np.result_type(self.frames, *dtypes), copy=False)
 
-    def _sum(self, frames: Array, spectra: Array) -> tuple[float, float]:
-        """Transform the frames in place, and add their products to `spectra`. Give the energies."""
-        energies = _energies(frames.view(frames.real.dtype), 2 * self.lags)
-        fits = min(energies) > 1 / _SINGLE_RANGE and max(energies) < _SINGLE_RANGE
-        if not fits and frames.dtype == np.complex64:
-            frames = frames.astype(complex)
-        _add_products(frames, self.lags, spectra, *factors(self.size, frames.dtype))
-        return energies
+    def _sum(self, x: Array, y: Array, spectra: Array, energies: Array) -> None:
+        """Add whole frames, in double precision where single cannot hold their products."""
+        while (done := self._add_frames(x, y, spectra, energies)) < len(x) - self.lags:
+            frame = slice(done, done + self.size)
+            self._add_frames(x[frame].astype(complex), y[frame].astype(complex), spectra, energies)
+            x, y = x[done + self.hop :], y[done + self.hop :]
 
-
-@cache
-def _compile() -> None:
-    """Now, so that it does not hold up the first pulses."""
-    frames, spectra = np.zeros((2, 32), np.complex64), np.zeros((1, 32), complex)
-    _energies(frames.view(np.float32), 0)
-    _add_products(frames, 1, spectra, *factors(32, frames.dtype))
-    inverse(spectra[0], 1)
+    def _add_frames(self, x: Array, y: Array, spectra: Array, energies: Array) -> int:
+        room = _room(len(spectra) + 1, self.size, x.dtype, threading.get_ident())
+        return add_frames(
+            _sealed(x), _sealed(y), self.lags, room, spectra, energies, *factors(self.size, x.dtype)
+        )
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
-def _energies(frames: Array, first: int) -> tuple[float, float]:
-    x, y = frames[0, first:], frames[1, first:]
-    of_x = of_y = 0.0
-    for i in range(len(x)):
-        of_x += np.float64(x[i]) ** 2
-        of_y += np.float64(y[i]) ** 2
-    return of_x, of_y
+@lru_cache(4)
+def _room(rows: int, size: int, dtype: "np.dtype[np.generic]", thread: int) -> Array:
+    """To work in. Each thread has its own."""
+    return aligned_empty((rows, size), dtype)
 
 
-@numba.njit(cache=True, nogil=True)
-def _add_products(
-    frames: Array, lags: int, spectra: Array, down: Array, between: Array, across: Array
-) -> None:
-    reference = frames[0]
-    if len(frames) > 2:
-        copy = frames[2]
-        for i in range(0, len(copy), LANES):
-            store(copy, i, load(reference, i))
-    transform(reference, down, between, across)
-    for row in range(len(spectra)):
-        frame, sums = frames[row + 1], spectra[row]
-        frame[:lags] = 0
-        transform(frame, down, between, across)
-        for i in range(0, len(sums), LANES):
-            product = load(frame, i) * conjugate(load(reference, i))
-            store(sums, i, load(sums, i) + in_double_precision(product))
+def _sealed(values: Array) -> Array:
+    """numba would compile once for arrays that are read-only and again for others."""
+    view = values.view()
+    view.flags.writeable = False
+    return view

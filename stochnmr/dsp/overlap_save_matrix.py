@@ -46,10 +46,12 @@ class OverlapSaveMatrix(Stateful):
         spectra, energies = self._with_open_frame()
         return fft.ifft(spectra)[..., : self.lags].copy(), energies
 
-    def clear(self) -> None:
+    def take(self) -> tuple[Array, Array]:
+        sums = self.read()
         self._begin_frame(self.history())
         self.spectra[:] = 0
         self.energies[:] = 0
+        return sums
 
     def _begin_frame(self, history: Array) -> None:
         self.frames[self._outputs :, : self.lags] = history.T

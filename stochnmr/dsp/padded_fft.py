@@ -1,32 +1,32 @@
 """Transforms for products of Toeplitz matrices, which do not mind the order of frequencies."""
 
-from functools import cache
-
 import numpy as np
 
-from stochnmr.dsp.vector_fft import aligned_zeros, factors, sorting, transform
+from stochnmr.dsp.simd import aligned_empty
+from stochnmr.dsp.vector_fft import SMALLEST, factors, sorting, transform, transform_back
 from stochnmr.stream import Array
 
 
 def padded_size(lags: int) -> int:
     """The shortest transform in which no product of two runs of `lags` values wraps around."""
-    return max(32, 1 << (2 * lags - 1).bit_length())
+    return max(SMALLEST, 1 << (2 * lags - 1).bit_length())
 
 
 def forward(values: Array, size: int, first: int = 0) -> Array:
     """The FFT along the last axis, of `values` placed from index `first` on among zeros."""
-    frames = _frames(values, size)
-    frames[..., first : first + values.shape[-1]] = values
-    return _transformed(frames)
+    frames, stop = _frames(values, size), first + values.shape[-1]
+    frames[..., :first], frames[..., first:stop], frames[..., stop:] = 0, values, 0
+    transform(frames.reshape(-1, size), *factors(size, frames.dtype))
+    return frames
 
 
 def backward(spectra: Array, count: int, first: int = 0) -> Array:
-    """`count` points of the inverse of `forward`, from index `first` on."""
+    """`count` points of the inverse of `forward`, from index `first` on. It uses `spectra` up."""
     size = spectra.shape[-1]
-    frames = spectra.take(sorting(size), axis=-1, out=_frames(spectra, size), mode="clip")
-    values = _transformed(frames).take(_backwards(size)[first : first + count], axis=-1)
-    values *= 1 / size
-    return values
+    frames = np.ascontiguousarray(spectra)
+    transform_back(frames.reshape(-1, size), *factors(size, frames.dtype))
+    parts = frames[..., first : first + count].view(frames.real.dtype)
+    return np.asarray(parts * (1 / size)).view(frames.dtype)
 
 
 def places(frequency: Array, size: int) -> Array:
@@ -35,19 +35,5 @@ def places(frequency: Array, size: int) -> Array:
     return found
 
 
-@cache
-def _backwards(size: int) -> Array:
-    return sorting(size)[-np.arange(size)]
-
-
 def _frames(like: Array, size: int) -> Array:
-    count = like.size // like.shape[-1]
-    frames = aligned_zeros(count * size, np.result_type(like, np.complex64))
-    return frames.reshape(*like.shape[:-1], size)
-
-
-def _transformed(frames: Array) -> Array:
-    roots = factors(frames.shape[-1], frames.dtype)
-    for frame in frames.reshape(-1, frames.shape[-1]):
-        transform(frame, *roots)
-    return frames
+    return aligned_empty((*like.shape[:-1], size), np.promote_types(like.dtype, np.complex64))

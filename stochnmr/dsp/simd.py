@@ -1,141 +1,234 @@
-"""For numba: a value that is `LANES` complex numbers, held in the processor's vector registers.
+"""For numba: plain Python that runs while compiling, and leaves straight vector code behind.
 
-LLVM will not vectorise an in-place FFT unaided, because it cannot prove that the rows differ. It
-does fit these vectors to whatever registers the machine has. They add, subtract and multiply lane
-by lane. Real and imaginary parts alternate, as in a numpy array.
+LLVM will not vectorise an in-place FFT unaided, since it cannot prove that the rows differ, nor
+keep a list of values in registers. In an `unrolled` function, arrays give and take `Vector`s, whose
+arithmetic emits instructions. Its loops, lists and recursion therefore cost nothing when it runs.
 """
 
-import operator
-from collections.abc import Callable, Iterable
+import contextlib
+import ctypes
+import inspect
+import math
+import sys
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
-from llvmlite import ir
+import numba
+import numpy as np
+from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numpy.typing import ArrayLike, DTypeLike
 
-LANES = 8
-_PARTS = range(2 * LANES)
-_FUSED = ("contract",)
-
-# An intrinsic is called without its first argument, which numba's annotations do not say.
-intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic
+from stochnmr.stream import Array
 
 
-class Vector(types.Type):
-    def __init__(self, number: Any) -> None:
-        self.number = number
-        super().__init__(f"Vector({number})")
+def _processor_features() -> str:
+    chosen: str | None = vars(numba.config)["CPU_FEATURES"]
+    with contextlib.suppress(RuntimeError):  # LLVM cannot tell on every system
+        return binding.get_host_cpu_features().flatten() if chosen is None else chosen
+    return ""
 
 
-@register_model(Vector)
-class _InRegisters(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        part = manager.lookup(vector.number.underlying_float).get_value_type()
-        whole = ir.VectorType(part, 2 * LANES)
-        super().__init__(manager, vector, whole)  # type: ignore[no-untyped-call]
+#: The values in a vector: one register of complex64 or float64, with AVX-512 or with AVX.
+LANES = 8 if "+avx512f" in _processor_features() else 4
+_LINE = 64
 
 
-def _shuffled(builder: Any, vector: Any, order: Iterable[int]) -> Any:
-    indices = ir.Constant(ir.VectorType(ir.IntType(32), 2 * LANES), list(order))
-    return builder.shuffle_vector(vector, vector, indices)
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """An array that begins a cache line, so that no vector straddles two."""
+    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _LINE, np.uint8)
+    return np.ndarray(
+        shape, dtype, memory, -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % _LINE
+    )
 
 
-def _signed(builder: Any, vector: Any, real: float, imaginary: float) -> Any:
-    return builder.fmul(vector, ir.Constant(vector.type, [real, imaginary] * LANES))
+def aligned(values: ArrayLike, dtype: DTypeLike) -> Array:
+    """A copy that does."""
+    copy = aligned_empty(np.shape(values), dtype)
+    copy[...] = values
+    return copy
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    assert array_type.layout == "C"
-    first = builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
-    return builder.bitcast(first, context.get_value_type(Vector(array_type.dtype)).as_pointer())
+class Index:
+    """An integer that is known only when the code runs."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self._builder, self.value = builder, value
+
+    def __add__(self, other: "Index | int") -> "Index":
+        return Index(self._builder, self._builder.add(self.value, _integer(other)))
+
+    def __mul__(self, other: "Index | int") -> "Index":
+        return Index(self._builder, self._builder.mul(self.value, _integer(other)))
+
+    def __iter__(self) -> Iterator["Index"]:
+        """A loop from zero up to this, which stays a loop: its body is emitted once."""
+        with cgutils.for_range(self._builder, self.value) as loop:
+            yield Index(self._builder, loop.index)
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """array[index : index + LANES], of a contiguous array. Bounds are not checked."""
-
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values), align=4)
-
-    return Vector(array.dtype)(array, types.intp), emit
+def _integer(index: Index | int) -> Any:
+    return index.value if isinstance(index, Index) else cgutils.intp_t(index)
 
 
-@intrinsic
-def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
+class Vector:
+    """`LANES` real numbers, or the alternating parts of `LANES` complex ones."""
 
-    return types.void(array, types.intp, Vector(array.dtype)), emit
+    def __init__(self, builder: Any, value: Any) -> None:
+        self._builder, self.value = builder, value
+        self._parts = range(value.type.count)
 
+    def _emit(self, instruction: str, *arguments: Any) -> "Vector":
+        return Vector(self._builder, getattr(self._builder, instruction)(self.value, *arguments))
 
-@intrinsic
-def spread(_: Any, number: Any) -> Any:
-    """One complex number in every lane."""
+    def constant(self, *pattern: float) -> "Vector":
+        """A vector of the same type, in which `pattern` repeats."""
+        values = [pattern[i % len(pattern)] for i in self._parts]
+        return Vector(self._builder, ir.Constant(self.value.type, values))
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = ir.Constant(context.get_value_type(signature.return_type), None)
-        for part in (0, 1):
-            value = builder.extract_value(values[0], part)
-            vector = builder.insert_element(vector, value, cgutils.int32_t(part))
-        return _shuffled(builder, vector, [0, 1] * LANES)
+    def __add__(self, other: "Vector") -> "Vector":
+        return self._emit("fadd", other.value)
 
-    return Vector(number)(number), emit
+    def __sub__(self, other: "Vector") -> "Vector":
+        return self._emit("fsub", other.value)
 
+    def __neg__(self) -> "Vector":
+        return self._emit("fneg")
 
-@intrinsic(prefer_literal=True)
-def butterflies(_: Any, vector: Any, distance: Any) -> Any:
-    """Each pair of lanes a constant `distance` apart, replaced by their sum and difference."""
+    def __mul__(self, other: "Vector") -> "Vector":
+        """Part by part. The complex product is `times`."""
+        return self._emit("fmul", other.value)
 
-    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        apart = 2 * distance.literal_value
-        partners = _shuffled(builder, values[0], (i ^ apart for i in _PARTS))
-        signs = ir.Constant(partners.type, [-1 if i & apart else 1 for i in _PARTS])
-        return builder.fadd(partners, builder.fmul(values[0], signs, flags=_FUSED), flags=_FUSED)
+    def plus(self, factor: "Vector", other: "Vector") -> "Vector":
+        """self + factor * other, in one instruction."""
+        kind = self.value.type
+        name = f"llvm.fmuladd.v{kind.count}{kind.element.intrinsic_name}"
+        fused = cgutils.get_or_insert_function(
+            self._builder.module, ir.FunctionType(kind, [kind] * 3), name
+        )
+        return Vector(
+            self._builder, self._builder.call(fused, [factor.value, other.value, self.value])
+        )
 
-    return vector(vector, distance), emit
+    def shuffled(self, order: Iterable[int], other: "Vector | None" = None) -> "Vector":
+        """The parts that `order` names. Those of `other` are counted on from its own."""
+        places = list(order)
+        mask = ir.Constant(ir.VectorType(cgutils.int32_t, len(places)), places)
+        return self._emit("shuffle_vector", (other or self).value, mask)
 
+    def swapped(self) -> "Vector":
+        """The real parts exchanged with the imaginary ones."""
+        return self.shuffled(i ^ 1 for i in self._parts)
 
-@intrinsic
-def conjugate(_: Any, vector: Any) -> Any:
-    return vector(vector), lambda _, builder, __, values: _signed(builder, values[0], 1, -1)
+    def parts(self) -> tuple["Vector", "Vector"]:
+        """Each real part twice, and each imaginary part twice."""
+        return self.shuffled(i & ~1 for i in self._parts), self.shuffled(i | 1 for i in self._parts)
 
+    def times(self, real: "Vector", imaginary: "Vector", conjugate: bool = False) -> "Vector":
+        """The complex product with a vector of these `parts`, or with its conjugate."""
+        across = self.swapped() * imaginary
+        less, more = (-across).plus(self, real), across.plus(self, real)
+        first, second = (more, less) if conjugate else (less, more)
+        return first.shuffled((i + i % 2 * len(self._parts) for i in self._parts), second)
 
-def _times_i(builder: Any, vector: Any) -> Any:
-    return _signed(builder, _shuffled(builder, vector, (i ^ 1 for i in _PARTS)), -1, 1)
+    def zero_before(self, first: Index, start: Index) -> "Vector":
+        """With zeros up to place `first`, if its own first complex value has place `start`."""
+        builder, kind = self._builder, ir.VectorType(cgutils.int32_t, len(self._parts))
+        count = builder.trunc(builder.sub(first.value, start.value), cgutils.int32_t)
+        counts = Vector(builder, builder.insert_element(kind(None), count, cgutils.int32_t(0)))
+        lanes = kind([i // 2 for i in self._parts])
+        is_kept = builder.icmp_signed(">=", lanes, counts.shuffled(0 for _ in self._parts).value)
+        return Vector(builder, builder.select(is_kept, self.value, self.constant(0).value))
 
-
-@intrinsic
-def times_i(_: Any, vector: Any) -> Any:
-    return vector(vector), lambda _, builder, __, values: _times_i(builder, values[0])
-
-
-@intrinsic
-def in_double_precision(_: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.fpext(values[0], context.get_value_type(signature.return_type))
-
-    return Vector(types.complex128)(vector), emit
-
-
-def _product(builder: Any, a: Any, b: Any) -> Any:
-    """a Re b + (i a) Im b."""
-    real, imaginary = (_shuffled(builder, b, (i & ~1 | part for i in _PARTS)) for part in (0, 1))
-    swapped = _shuffled(builder, a, (i ^ 1 for i in _PARTS))
-    across = builder.fmul(swapped, _signed(builder, imaginary, -1, 1), flags=_FUSED)
-    return builder.fadd(builder.fmul(a, real, flags=_FUSED), across, flags=_FUSED)
-
-
-def _define(operation: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        return a(a, a), lambda _, builder, __, values: emit(builder, *values)
-
-    @overload(operation)
-    def of_vectors(a, b):  # type: ignore[no-untyped-def]
-        return (lambda a, b: apply(a, b)) if isinstance(a, Vector) and a == b else None
+    def in_double_precision(self) -> "Vector":
+        return self._emit("fpext", ir.VectorType(ir.DoubleType(), len(self._parts)))
 
 
-_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
-_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
-_define(operator.mul, _product)
+class Memory:
+    """A contiguous array, flattened. An item is the `LANES` values from there on, unchecked."""
+
+    def __init__(self, builder: Any, data: Any, part: Any, parts: int) -> None:
+        self._builder, self._data, self._part, self._parts = builder, data, part, parts
+
+    def _address(self, index: Index | int, kind: Any) -> Any:
+        place = self._builder.gep(self._data, [_integer(index)], inbounds=True)
+        return self._builder.bitcast(place, kind.as_pointer())
+
+    def _load(self, index: Index | int, count: int) -> Vector:
+        address = self._address(index, ir.VectorType(self._part, count * self._parts))
+        return Vector(self._builder, self._builder.load(address, align=4))
+
+    def __getitem__(self, index: Index | int) -> Vector:
+        return self._load(index, LANES)
+
+    def __setitem__(self, index: Index | int, vector: Vector) -> None:
+        assert vector.value.type.element == self._part
+        self._builder.store(vector.value, self._address(index, vector.value.type), align=4)
+
+    def take(self, places: Iterable[Index]) -> list[Vector]:
+        return [self[place] for place in places]
+
+    def put(self, places: Iterable[Index], vectors: Iterable[Vector]) -> None:
+        for place, vector in zip(places, vectors, strict=True):
+            self[place] = vector
+
+    def spread(self, index: Index | int) -> Vector:
+        """One value, in every lane."""
+        return self._load(index, 1).shuffled([*range(self._parts)] * LANES)
+
+    def spread_parts(self, index: Index | int) -> tuple[Vector, Vector]:
+        """A complex value's real part in every place, and its imaginary part."""
+        one = ir.VectorType(self._part, 1)
+        first = self._address(index, one)
+        real, imaginary = (
+            Vector(self._builder, self._builder.load(self._builder.gep(first, [_integer(part)])))
+            for part in (0, 1)
+        )
+        return real.shuffled([0] * 2 * LANES), imaginary.shuffled([0] * 2 * LANES)
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """numba's `njit`, cached. Unlike it, this notices a change in a module that is called on."""
+    homes = {getattr(one, "__module__", None) or "" for one in function.__globals__.values()}
+    ours = sorted(home for home in homes if home.startswith("stochnmr."))
+    digest = zlib.crc32(
+        b"".join(Path(sys.modules[home].__file__ or "").read_bytes() for home in ours)
+    )
+    function.__qualname__ += f"_{digest:08x}"  # which names the cache's files
+    made: Callable[..., Any] = numba.njit(cache=True, nogil=True)(function)
+    return made
+
+
+def unrolled(body: Callable[..., None]) -> Callable[..., None]:
+    """Make `body` callable from compiled code, with arrays and integers for arguments.
+
+    It gets a `Memory` for each array, an `Index` for each variable, and constants as they are.
+    """
+
+    def typed(_: Any, *kinds: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            body(*(_wrapped(context, builder, *pair) for pair in zip(kinds, values, strict=True)))
+            return context.get_dummy_value()
+
+        return types.none(*kinds), emit
+
+    own = inspect.signature(typed).parameters["_"]
+    parameters = [own, *inspect.signature(body).parameters.values()]
+    typed.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    typed.__name__, typed.__module__ = body.__name__, body.__module__
+    made: Callable[..., None] = extending.intrinsic(prefer_literal=True)(typed)
+    return made
+
+
+def _wrapped(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Literal):
+        return kind.literal_value
+    if isinstance(kind, types.Integer):
+        return Index(builder, context.cast(builder, value, kind, types.intp))
+    assert kind.layout == "C"
+    part = getattr(kind.dtype, "underlying_float", kind.dtype)
+    data = context.make_array(kind)(context, builder, value).data
+    return Memory(builder, data, context.get_value_type(part), 1 if part is kind.dtype else 2)
