@@ -6,8 +6,8 @@ is multiplied and added up while it is in the cache. Moving values costs as much
 
 import numpy as np
 
-from stochnmr.dsp.simd import LANES, Index, Memory, compiled, unrolled
 from stochnmr.dsp.vector_fft import RADIX, STRETCH, divided, go_across, go_down
+from stochnmr.simd import LANES, Index, Memory, compiled, unrolled
 from stochnmr.stream import Array
 
 # Energies within which no product of spectra overflows or underflows in single precision.

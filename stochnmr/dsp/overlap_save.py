@@ -9,8 +9,8 @@ import numpy as np
 
 from stochnmr.dsp.cross_spectra import add_frames
 from stochnmr.dsp.padded_fft import backward
-from stochnmr.dsp.simd import aligned, aligned_empty
 from stochnmr.dsp.vector_fft import SMALLEST, factors, tiles_transposed
+from stochnmr.simd import aligned, aligned_empty
 from stochnmr.state import Stateful
 from stochnmr.stream import Array
 
@@ -116,9 +116,10 @@ class OverlapSave(Stateful):
 
     def _add_frames(self, x: Array, y: Array, spectra: Array, energies: Array) -> int:
         room = _room(len(spectra) + 1, self.size, x.dtype, threading.get_ident())
-        return add_frames(
+        done: int = add_frames(
             _sealed(x), _sealed(y), self.lags, room, spectra, energies, *factors(self.size, x.dtype)
         )
+        return done
 
 
 @lru_cache(4)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stochnmr.dsp.simd import aligned_empty
 from stochnmr.dsp.vector_fft import SMALLEST, factors, sorting, transform, transform_back
+from stochnmr.simd import aligned_empty
 from stochnmr.stream import Array
 
 

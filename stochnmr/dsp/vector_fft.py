@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from stochnmr.dsp.simd import LANES, Index, Memory, Vector, aligned, compiled, unrolled
+from stochnmr.simd import LANES, Index, Memory, Vector, aligned, compiled, unrolled
 from stochnmr.stream import Array
 
 #: The smallest size that suits every machine.

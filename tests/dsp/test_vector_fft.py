@@ -49,7 +49,8 @@ def test_sums_saved_here_go_on_in_a_processor_with_narrow_vectors(tmp_path):
     np.savez(tmp_path / "state.npz", x=x[9000:], y=y[9000:], **sums.state())
     program = """
         import numpy as np
-        from stochnmr.dsp import overlap_save, simd
+        from stochnmr import simd
+        from stochnmr.dsp import overlap_save
         assert simd.LANES == 4
         state, sums = dict(np.load("state.npz")), overlap_save.OverlapSave(101, False)
         sums.restore(state | {"filled": int(state["filled"])})
@@ -64,7 +65,7 @@ def test_sums_saved_here_go_on_in_a_processor_with_narrow_vectors(tmp_path):
 
 def test_compiled_code_is_not_kept_once_a_module_that_it_calls_has_changed(tmp_path):
     (tmp_path / "caller.py").write_text(
-        "from stochnmr.dsp.simd import compiled\nfrom stochnmr.called import answer\n"
+        "from stochnmr.simd import compiled\nfrom stochnmr.called import answer\n"
         "@compiled\ndef ask():\n    return answer()\n"
     )
     program = """

@@ -1,7 +1,8 @@
 """Uncoupled lines, by the Bloch equations."""
 
+from collections.abc import Mapping
 from functools import reduce
-from typing import TYPE_CHECKING, Annotated, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -80,7 +81,7 @@ class Lines(Sample):
     Setting = Annotated[tuple[DrivenLine, ...], Field(min_length=1)]
     meaning = "a sample of uncoupled lines, a table for each"
     takes_widths = True
-    saved = ("_magnetisations",)
+    saved = ("_moments",)
 
     def __init__(self, setting: tuple[DrivenLine, ...], header: Header) -> None:
         self._lines, self._header = setting, header
@@ -117,13 +118,19 @@ class Lines(Sample):
         ]
 
     @property
-    def _magnetisations(self) -> list[Array]:
-        return [group.spins.magnetisation for group in self._groups]
+    def _moments(self) -> list[Array]:
+        return [group.spins.moments for group in self._groups]
 
-    @_magnetisations.setter
-    def _magnetisations(self, arrays: list[Array]) -> None:
-        for group, magnetisation in zip(self._groups, arrays, strict=True):
-            group.spins.magnetisation[:] = magnetisation
+    @_moments.setter
+    def _moments(self, arrays: list[Array]) -> None:
+        for group, moments in zip(self._groups, arrays, strict=True):
+            group.spins.moments[:] = moments
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        if "_magnetisations" in state:  # a checkpoint that holds them as shares of the amplitudes
+            pairs = zip(self._groups, state["_magnetisations"], strict=True)
+            state = {"_moments": [group.spins.amplitudes * shares for group, shares in pairs]}
+        super().restore(state)
 
     def respond(self, block: Block) -> Array:
         return reduce(np.add, (self._respond(group, block) for group in self._groups))

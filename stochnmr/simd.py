@@ -41,7 +41,7 @@ def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """An array that begins a cache line, so that no vector straddles two."""
     memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _LINE, np.uint8)
     return np.ndarray(
-        shape, dtype, memory, -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % _LINE
+        shape, dtype, memory, -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % _LINE
     )
 
 
@@ -145,6 +145,20 @@ class Vector:
 
     def in_double_precision(self) -> "Vector":
         return self._emit("fpext", ir.VectorType(ir.DoubleType(), len(self._parts)))
+
+
+class Variable:
+    """A vector that is carried from one turn of an `Index`'s loop to the next."""
+
+    def __init__(self, first: Vector) -> None:
+        self._builder = first._builder
+        self._place = cgutils.alloca_once_value(self._builder, first.value)
+
+    def get(self) -> Vector:
+        return Vector(self._builder, self._builder.load(self._place))
+
+    def set(self, vector: Vector) -> None:
+        self._builder.store(vector.value, self._place)
 
 
 class Memory:
