@@ -97,7 +97,7 @@ def _give(size, count):
     for number in range(count):
         meter.tick()
         sender.send(stochnmr.Block(number * size, values=values))
-        while sender.is_holding:
+        while sender.held:
             wait_for_any([sender.socket], 1)
             sender.flush()
     taker.join()

@@ -1,10 +1,10 @@
 """What flows between nodes: a header, then blocks of pulses or results, then an end."""
 
+import cmath
 import dataclasses
 from collections.abc import ItemsView, Iterator, Mapping, ValuesView
 from dataclasses import dataclass, field
-from types import MappingProxyType
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -84,20 +84,14 @@ def _read_only(name: str, values: ArrayLike) -> Array:
     array = np.asarray(values)
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name!r} must hold numbers, not {array.dtype}")
-    # The array goes on the wire without a copy, so nobody may be able to write to it later. Only
-    # a copy makes sure of that: whoever made the array may hold another view of its memory.
-    if not _is_sealed(array):
-        array = seal(np.array(array, order="C"))
-    return array
-
-
-def _is_sealed(array: Array) -> bool:
+    # The array may go on the wire later, and without a copy, so nobody may be able to write to it.
+    # Only a copy makes sure of that: whoever made the array may hold another view of its memory.
     owner: object = array
-    while isinstance(owner, np.ndarray):
-        if owner.flags.writeable:
-            return False
+    while isinstance(owner, np.ndarray) and not owner.flags.writeable:
         owner = owner.base
-    return owner is None or isinstance(owner, bytes) or getattr(owner, "readonly", False)
+    if owner is None or isinstance(owner, bytes) or getattr(owner, "readonly", False):
+        return array
+    return seal(np.array(array, order="C"))
 
 
 def seal(array: Array) -> Array:
@@ -110,8 +104,8 @@ def seal(array: Array) -> Array:
 
 
 class _NamedArrays(Mapping[str, Array]):
-    def __init__(self, arrays: Mapping[str, ArrayLike]) -> None:
-        self._arrays = MappingProxyType({k: _read_only(k, v) for k, v in arrays.items()})
+    _arrays: dict[str, Array]
+    nbytes: int
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._arrays:
@@ -134,10 +128,6 @@ class _NamedArrays(Mapping[str, Array]):
     def __len__(self) -> int:
         return len(self._arrays)
 
-    @property
-    def nbytes(self) -> int:
-        return sum(array.nbytes for array in self._arrays.values())
-
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
@@ -146,20 +136,35 @@ class Block(_NamedArrays):
     """Consecutive pulses from index `start`: named, read-only arrays with a row for each pulse."""
 
     def __init__(self, start: int, /, **arrays: ArrayLike) -> None:
-        super().__init__(arrays)
-        lengths = {name: len(array) if array.ndim else None for name, array in self.items()}
-        if len(set(lengths.values())) > 1 or None in lengths.values():
-            raise ValueError(f"every array of a block needs one row per pulse, not {lengths}")
-        self.start = int(start)
-        self.pulses: int = next(iter(lengths.values()), 0) or 0
-        self.stop = self.start + self.pulses
+        for name, values in arrays.items():
+            arrays[name] = _read_only(name, values)
+        self._hold(int(start), cast("dict[str, Array]", arrays))
+
+    @classmethod
+    def of_sealed(cls, start: int, arrays: dict[str, Array]) -> Self:
+        """Quicker, for a new table of arrays that are known to be numbers and read-only."""
+        block = cls.__new__(cls)
+        block._hold(start, arrays)
+        return block
+
+    def _hold(self, start: int, arrays: dict[str, Array]) -> None:
+        pulses, size = -1, 0
+        for array in arrays.values():
+            if not array.ndim or -1 != pulses != len(array):
+                lengths = {name: len(one) if one.ndim else None for name, one in arrays.items()}
+                raise ValueError(f"every array of a block needs one row per pulse, not {lengths}")
+            pulses, size = len(array), size + array.nbytes
+        self._arrays, self.nbytes = arrays, size
+        self.start = start
+        self.pulses: int = pulses if arrays else 0
+        self.stop = start + self.pulses
 
     def __repr__(self) -> str:
         return f"<Block of pulses {self.start} to {self.stop}: {', '.join(self)}>"
 
     def replace(self, **arrays: ArrayLike) -> "Block":
         """The same pulses, with `arrays` added or exchanged."""
-        return Block(self.start, **{**self, **arrays})
+        return Block(self.start, **(self._arrays | arrays))
 
     def cut(self, start: int, stop: int) -> "Block":
         """The pulses of this block whose index is at least `start` and less than `stop`."""
@@ -167,23 +172,23 @@ class Block(_NamedArrays):
             return self
         start = max(start, self.start)
         rows = slice(start - self.start, max(stop, start) - self.start)
-        return Block(start, **{name: array[rows] for name, array in self.items()})
+        return Block.of_sealed(int(start), {name: array[rows] for name, array in self.items()})
 
     def finite_runs(self) -> list["Block"]:
         """The block without the pulses that hold a NaN or an infinity, which become gaps."""
         if not self.pulses:
             return []
-        suspects = [array for array in self.values() if not surely_finite(array)]
-        if not suspects:
+        arrays = self._arrays.values()
+        if all(map(surely_finite, arrays)):
             return [self]
-        good = np.all([np.isfinite(a).reshape(self.pulses, -1).all(axis=1) for a in suspects], 0)
+        good = np.all([np.isfinite(a).reshape(self.pulses, -1).all(axis=1) for a in arrays], 0)
         edges = self.start + np.flatnonzero(np.diff(good, prepend=False, append=False))
         return [self.cut(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
 
 def surely_finite(array: Array) -> bool:
     """A quick screen: true means finite, while false may also mean very large."""
-    return array.dtype.kind not in "fc" or bool(np.isfinite(np.vdot(array, array)))
+    return array.dtype.kind not in "fc" or cmath.isfinite(np.vdot(array, array))
 
 
 class Result(_NamedArrays):
@@ -197,7 +202,8 @@ class Result(_NamedArrays):
         lost: int = 0,
         steps: tuple[str, ...] = (),
     ) -> None:
-        super().__init__(arrays)
+        self._arrays = {name: _read_only(name, values) for name, values in arrays.items()}
+        self.nbytes = sum(array.nbytes for array in self._arrays.values())
         self.pulses = int(pulses)
         self.lost = int(lost)
         self.steps = tuple(steps)

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from stochnmr.transports.control import Hub, ask
 from stochnmr.transports.edges import Tap
 
 _MOMENT = 0.01
+_Work = Callable[[], Iterable[Message]]
 
 
 class InProcess(Runner):
@@ -49,7 +50,7 @@ class InProcess(Runner):
     def advance(self) -> bool:
         if not self.is_up:
             for name in self._sources:
-                list(self._pass_on(name, self._drivers[name].open_if_ready()))
+                list(self._pass_on(name, self._drivers[name].open_if_ready))
             self.is_up = not self.stop.requested
             return self.is_up
         self._conduct()
@@ -88,7 +89,7 @@ class InProcess(Runner):
                 try:
                     driver.obey(self.conductor.orders)
                 except Exception as error:
-                    list(self._pass_on(name, self._failing(name, error)))
+                    list(self._pass_on(name, partial(self._failing, name, error)))
 
     def statuses(self) -> dict[str, dict[str, Any]]:
         statuses = {
@@ -117,7 +118,7 @@ class InProcess(Runner):
         while sources := [name for name in self._sources if self._is_working(name)]:
             # The source that is furthest behind, so that no join has to hold much.
             for name in sorted(sources, key=lambda name: self._drivers[name].pulses):
-                yield from (False for _ in self._pass_on(name, self._drivers[name].poll()))
+                yield from (False for _ in self._pass_on(name, self._drivers[name].poll))
                 if not self._drivers[name].patience():
                     break
             else:
@@ -127,9 +128,9 @@ class InProcess(Runner):
     def _is_working(self, name: str) -> bool:
         return not self._drivers[name].is_finished and name not in self._failed
 
-    def _pass_on(self, name: str, messages: Iterator[Message]) -> Iterator[None]:
+    def _pass_on(self, name: str, work: _Work) -> Iterator[None]:
         """Carry each message that a node sends through the graph, depth first."""
-        for message in self._guarded(name, messages):
+        for message in self._guarded(name, work):
             if isinstance(message, Result):
                 self.results[name] = message
             if name in self._taps:
@@ -137,7 +138,7 @@ class InProcess(Runner):
             for target, index in self._targets[name]:
                 if self._is_working(target) and not self._drivers[target].has_ended(index):
                     driver = self._drivers[target]
-                    yield from self._pass_on(target, driver.receive(index, message))
+                    yield from self._pass_on(target, partial(driver.receive, index, message))
             if self.plan.nodes[name].node_class.gives == "blocks":
                 yield from self._poll_estimators()
             yield
@@ -145,11 +146,11 @@ class InProcess(Runner):
     def _poll_estimators(self) -> Iterator[None]:
         for name, driver in self._drivers.items():
             if driver.node.gives == "results" and self._is_working(name):
-                yield from self._pass_on(name, driver.poll())
+                yield from self._pass_on(name, driver.poll)
 
-    def _guarded(self, name: str, messages: Iterator[Message]) -> Iterator[Message]:
+    def _guarded(self, name: str, work: _Work) -> Iterator[Message]:
         try:
-            yield from messages
+            yield from work()
         except Exception as error:
             yield from self._failing(name, error)
 

@@ -1,7 +1,7 @@
 """Fan-in: cutting several streams of blocks to the pulses that all of them have."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from stochnmr.state import Stateful
 from stochnmr.stream import Array, Block
@@ -35,12 +35,14 @@ class Join(Stateful):
         self._ended.add(index)
         self._drop_unmatchable()
 
-    def add(self, index: int, block: Block) -> Iterator[list[Block]]:
+    def add(self, index: int, block: Block) -> Iterable[list[Block]]:
         """Take a block from one input. Give a block from every input wherever they now overlap."""
-        if len(self._queues) == 1:
-            self._next = block.stop
-            yield [block]
-            return
+        if len(self._queues) > 1:
+            return self._overlaps(index, block)
+        self._next = block.stop
+        return ([block],)
+
+    def _overlaps(self, index: int, block: Block) -> Iterator[list[Block]]:
         self._queues[index].append(block)
         self._bytes[index] += _size(block)
         while all(self._queues):

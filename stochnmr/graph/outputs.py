@@ -104,9 +104,10 @@ class Outputs:
         return [self.tap.socket, *(sender.socket for sender in self._senders.values())]
 
     def is_blocked(self) -> bool:
-        return any(
-            one.is_holding and one.weight > self._most_held for one in self._senders.values()
-        )
+        for sender in self._senders.values():
+            if sender.held and sender.weight > self._most_held:
+                return True
+        return False
 
     def end_is_acknowledged(self) -> bool:
         senders = self._senders.items()

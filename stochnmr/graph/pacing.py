@@ -1,7 +1,7 @@
 """Playing pulses in short slices: in real time if asked, and never far past a stop."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from stochnmr.graph.run_settings import PACED_BLOCK_SECONDS
 from stochnmr.graph.stop import Stop
@@ -20,11 +20,16 @@ class Pacer:
         #: When pulse 0 was played, in seconds of Unix time.
         self.began: float | None = None
 
-    def slices(self, block: Block, catch_up: int) -> Iterator[Block]:
+    def slices(self, block: Block, catch_up: int) -> Iterable[Block]:
         """The block in pieces, each when its last pulse is over. A stop drops the rest.
 
         The pulses before `catch_up` were played before a restart, and come at once.
         """
+        if self._period or block.pulses > self._size or self._stop.requested or not self.began:
+            return self._in_time(block, catch_up)
+        return (block,)
+
+    def _in_time(self, block: Block, catch_up: int) -> Iterator[Block]:
         if block.start < catch_up:
             self._origin = None
             yield block.cut(0, catch_up)

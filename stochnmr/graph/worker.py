@@ -1,6 +1,8 @@
 """The process of one node: it moves messages between the node's edges and its driver."""
 
+import contextlib
 import dataclasses
+import os
 import sys
 import time
 import warnings
@@ -38,7 +40,8 @@ class Worker:
         self._outputs = Outputs(job, driver.node.is_live)
         self._receivers: dict[int, Receiver] = {}
         self._note: Note = {}
-        self._last_heard = self._flushed_at = time.monotonic()
+        self._indices = range(len(driver.inputs))
+        self._last_heard = time.monotonic()
         self._shown_record: Note | None = None
 
     def status(self) -> dict[str, Any]:
@@ -55,7 +58,10 @@ class Worker:
         self._follow_orders()
         self._send(self._driver.open_if_ready())
         while not self._note["leave"]:
-            self._turn()
+            self._follow_orders()
+            self._outputs.flush()
+            self._work_for_a_moment()
+            self._show_record()
             if self._driver.is_finished and self._outputs.end_is_acknowledged():
                 self._lifeline.news["phase"] = "done"
             elif self._driver.is_started:
@@ -91,26 +97,33 @@ class Worker:
         is_small = post.run.block and post.run.block <= _SMALL_BLOCK
         return WIDE_WINDOW if is_small and not post.is_paced else LOSSLESS_WINDOW
 
-    def _turn(self) -> None:
-        """Take a message from each input that has one, or else wait for something to happen."""
-        driver = self._driver
-        self._follow_orders()
-        if (now := time.monotonic()) > self._flushed_at + _ORDER_SECONDS:
-            self._flushed_at = now
-            self._outputs.flush()
-        wanted = [index for index in range(len(driver.inputs)) if driver.wants(index)]
-        if not sum(map(self._take, wanted)):
-            self._check_not_starved(wanted)
+    def _work_for_a_moment(self) -> None:
+        """Take messages from the inputs in turn, or else wait for something to happen."""
+        driver, lifeline = self._driver, self._lifeline
+        until = time.monotonic() + _ORDER_SECONDS
+        while lifeline.note is self._note:
+            has_taken = False
+            for index in self._indices:
+                has_taken |= driver.wants(index) and self._take(index)
             is_going = driver.orders.go and driver.is_started
-            if (patience := driver.patience() if is_going else _ORDER_SECONDS) > 0:
-                watched = [one.socket for index, one in self._receivers.items() if index in wanted]
-                self._wait(watched, min(patience, _IDLE_SECONDS))
-        if driver.orders.go and driver.is_started:
-            self._send(driver.poll())
+            if not has_taken and (patience := driver.patience() if is_going else _ORDER_SECONDS):
+                self._wait_for_inputs(min(patience, _IDLE_SECONDS))
+            if is_going:
+                self._send(driver.poll())
+            if driver.is_finished or not is_going or time.monotonic() > until:
+                return
+
+    def _show_record(self) -> None:
+        driver = self._driver
         if (record := self._lifeline.record) is not self._shown_record and driver.is_started:
             self._shown_record = record
             if record and isinstance(driver.node, Viewer):
                 driver.node.show_record(record)
+
+    def _wait_for_inputs(self, seconds: float) -> None:
+        wanted = list(filter(self._driver.wants, self._indices))
+        self._check_not_starved(wanted)
+        self._wait([one.socket for i, one in self._receivers.items() if i in wanted], seconds)
 
     def _wait(self, inputs: list[Socket], seconds: float) -> None:
         ready = wait_for_any(inputs + self._outputs.sockets(), seconds)
@@ -167,7 +180,16 @@ def _work(job: Job, lifeline: Lifeline) -> None:
         driver.close()
 
 
+def _favour_throughput() -> None:
+    """Let no thread that wakes up displace a running one, so that messages move in batches."""
+    with contextlib.suppress(AttributeError, OSError):  # only Linux has it
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
 def main(job: Job) -> NoReturn:
+    if not (job.run.get("realtime") or job.role.has_instrument):
+        _favour_throughput()
     lifeline = Lifeline(job)
     lifeline.defer_signals()
     lifeline.start()

@@ -57,7 +57,7 @@ class Hub:
         sockets.wait_for_any(self._sockets, timeout)
         for socket in self._sockets:
             while sockets.has_message(socket):
-                sender, *_, packed = socket.recv_multipart()
+                sender, *_, packed = sockets.read(socket)
                 note = _unpack(packed)
                 token = str(note.pop("token", "")).encode()
                 is_known = secrets.compare_digest(token, self.contact.token.encode())
@@ -67,7 +67,7 @@ class Hub:
     def send(self, route: Route, note: Note) -> None:
         socket, receiver = route
         if not socket.closed:
-            socket.send_multipart([receiver, _pack(note)])
+            sockets.send_to(socket, receiver, _pack(note))
 
     def close(self) -> None:
         for socket in self._sockets:

@@ -1,23 +1,25 @@
 """The two ends of an edge, with flow control by credit.
 
 The receiver sends [taken, window, password]: how many messages it has finished with, and how many
-more it will hold. Its first such note is the handshake, since nothing is sent without credit. Its
-note after the end acknowledges the stream with a count. What a broken connection swallowed is sent
-again over the next.
+more it will hold. If it can read the sender's shelf, it adds the slots that it gives back. Its
+first such note is the handshake, since nothing is sent without credit. Its note after the end
+acknowledges the stream with a count. What a broken connection swallowed is sent again over the
+next.
 """
 
+import contextlib
 import secrets
 import time
 from collections import deque
-from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import msgpack
-import zmq
 
 from stochnmr.errors import RunError
 from stochnmr.stream import Block, End, Mark, Message, Result
 from stochnmr.transports import sockets, wire
+from stochnmr.transports.shelf import Borrower, Shelf
 from stochnmr.transports.sockets import Network, Socket
 
 LOSSLESS_WINDOW = 8
@@ -29,26 +31,27 @@ MAX_SUBSCRIBERS = 64
 
 _SUBSCRIBER_SECONDS = 2.0
 _ACKNOWLEDGE_SECONDS = 0.01
-_MORE = int(zmq.SNDMORE)
-# Below this many bytes, a copy costs less than lending the memory.
-_COPIED = 2**16
-# Without its wrapper, which costs as much again.
-_send: Callable[..., object] = zmq.backend.Socket.send
 
 
 def weight(message: Message) -> int:
     """About the bytes that holding a message takes."""
-    return 1024 + (message.nbytes if isinstance(message, Block | Result) else 0)
+    return 1024 + getattr(message, "nbytes", 0)
 
 
-def _read_credit(packed: bytes) -> tuple[int, int, object] | None:
+class _Credit(NamedTuple):
+    taken: int
+    window: int
+    password: object = None
+    slots: tuple[int, ...] | None = None
+
+
+def _read_credit(packed: bytes) -> _Credit | None:
     try:
-        taken, window, *password = msgpack.unpackb(packed)
+        credit = _Credit(*msgpack.unpackb(packed, use_list=False))
+        numbers = {type(number) for number in (*credit[:2], *(credit.slots or ()))}
     except (ValueError, TypeError):
         return None
-    if type(taken) is type(window) is int and taken >= 0:
-        return taken, min(window, MAX_WINDOW), password and password[0]
-    return None
+    return credit if numbers == {int} and credit.taken >= 0 else None
 
 
 class _Outlet:
@@ -60,6 +63,7 @@ class _Outlet:
         self.route = b""
         self.sent = self.taken = self.window = 0
         self.held: deque[Message] = deque()
+        self._encode = wire.Encoder()
 
     def hold(self, message: Message) -> None:
         if not self.lossless and self.held:
@@ -68,19 +72,15 @@ class _Outlet:
                 self.held.pop()
         self.held.append(message)
 
-    def release(self) -> list[Message]:
-        """Send what the credit allows, and give those messages."""
-        released = []
+    def release(self) -> None:
+        """Send what the credit allows."""
         while self.held and self.sent < self.taken + self.window:
-            released.append(self.held.popleft())
-            head, arrays = wire.encode(self.sent, released[-1])
-            _send(self.socket, self.route, _MORE)
-            _send(self.socket, head, _MORE if arrays else 0)
-            for place, array in enumerate(arrays, 1):
-                flags = _MORE if place < len(arrays) else 0
-                _send(self.socket, array.data, flags, array.nbytes < _COPIED)
-            self.sent += 1
-        return released
+            self._transmit(self.held.popleft())
+
+    def _transmit(self, message: Message) -> None:
+        head, arrays = self._encode(self.sent, message)
+        sockets.send_to(self.socket, self.route, head, arrays)
+        self.sent += 1
 
 
 class Sender(_Outlet):
@@ -93,57 +93,61 @@ class Sender(_Outlet):
         super().__init__(socket, lossless)
         self._password = secrets.token_hex(8)
         self.address = f"{self._password}#{address}"
+        self._shelf: Shelf | None = None
+        with contextlib.suppress(OSError):
+            self._shelf = Shelf(address, self._password)
         self._unacknowledged: deque[Message] = deque()
         self._past_routes: set[bytes] = set()
-        self._has_ended = False
+        self._last: Message | None = None
         #: Of the messages that a lossless edge's receiver has not finished with.
         self.weight = 0
 
     @property
-    def is_holding(self) -> bool:
-        return bool(self.held)
-
-    @property
     def is_acknowledged(self) -> bool:
-        return self._has_ended and not self.held and self.taken == self.sent
+        return isinstance(self._last, End) and not self.held and self.taken == self.sent
 
     def send(self, message: Message) -> None:
-        """Never blocks. On a lossless edge, wait while `is_holding` before sending more."""
-        self.hold(message)
+        """Never blocks. On a lossless edge, wait while any are `held` before sending more."""
+        self._last = message
         self.weight += weight(message) if self.lossless else 0
-        self._has_ended = isinstance(message, End)
-        self._unacknowledged += self.release()
-        if self.held:
+        if self.held or self.sent >= self.taken + self.window:
+            self.hold(message)
             self.flush()
+        else:
+            self._transmit(message)
+
+    def _transmit(self, message: Message) -> None:
+        super()._transmit(message)
+        self._unacknowledged.append(message)
 
     def flush(self) -> None:
         """Read the receiver's notes, and send what their credit allows."""
         while sockets.has_message(self.socket):
-            route, *_, packed = self.socket.recv_multipart()
+            route, *_, packed = sockets.read(self.socket)
             if not packed:  # a new connection, on which the receiver must say where it stands
-                self.socket.send_multipart([route, b""])
-            elif (credit := _read_credit(packed)) and credit[2] == self._password:
-                self._take_credit(route, *credit[:2])
-        self._unacknowledged += self.release()
+                sockets.send_to(self.socket, route, b"")
+            elif (credit := _read_credit(packed)) and credit.password == self._password:
+                self._take_credit(route, credit)
+        self.release()
 
-    def _take_credit(self, route: bytes, taken: int, window: int) -> None:
+    def _take_credit(self, route: bytes, credit: _Credit) -> None:
         if route in self._past_routes:
             return
-        if taken > self.sent:
-            raise RunError(f"{self.sent} messages were sent, but {taken} acknowledged")
-        for _ in range(taken - self.taken):
+        if credit.taken > self.sent:
+            raise RunError(f"{self.sent} messages were sent, but {credit.taken} acknowledged")
+        for _ in range(credit.taken - self.taken):
             done = self._unacknowledged.popleft()
             self.weight -= weight(done) if self.lossless else 0
-        self.taken, self.window = max(self.taken, taken), window
+        self.taken, self.window = max(self.taken, credit.taken), min(credit.window, MAX_WINDOW)
+        self._encode.shelf = None if credit.slots is None else self._shelf
+        if self._shelf and credit.slots:
+            self._shelf.take_back(credit.slots)
         if route != self.route:
             self._past_routes.add(self.route)
             self.route, self.sent = route, self.taken
-            self._resend()
-
-    def _resend(self) -> None:
-        self.held.extendleft(reversed(self._unacknowledged))
-        self._unacknowledged.clear()
-        self._unacknowledged += self.release()
+            self.held.extendleft(reversed(self._unacknowledged))
+            self._unacknowledged.clear()
+            self.release()
 
 
 class Tap:
@@ -160,7 +164,7 @@ class Tap:
         return time.monotonic() < self._heard_at + _SUBSCRIBER_SECONDS
 
     def send(self, message: Message) -> None:
-        if isinstance(message, Mark):
+        if type(message) is Mark:
             return
         self._latest[type(message)] = message
         for outlet in self._outlets.values():
@@ -174,11 +178,12 @@ class Tap:
         for _ in range(MAX_SUBSCRIBERS):
             if self.socket.closed or not sockets.has_message(self.socket):
                 break
-            route, *_, packed = self.socket.recv_multipart()
+            route, *_, packed = sockets.read(self.socket)
             if credit := _read_credit(packed):
                 outlet = self._outlets.pop(route, None) or self._welcome(route)
                 self._outlets[route], self._heard_at = outlet, time.monotonic()
-                outlet.taken, outlet.window = min(credit[0], outlet.sent), credit[1]
+                outlet.taken = min(credit.taken, outlet.sent)
+                outlet.window = min(credit.window, MAX_WINDOW)
                 outlet.release()
 
     def close(self) -> None:
@@ -202,6 +207,9 @@ class Receiver:
         password, _, place = address.partition("#")
         self._password, place = (password, place) if password.isalnum() else ("", address)
         self.socket = sockets.connect(place, wire.MAX_MESSAGE_BYTES, peer)
+        self._borrower: Borrower | None = None
+        with contextlib.suppress(OSError):
+            self._borrower = None if peer else Borrower(place, self._password)
         self._window = window
         self.taken = self._acknowledged = 0
         self._acknowledged_at = 0.0
@@ -210,11 +218,9 @@ class Receiver:
     def receive(self) -> Message | None:
         """The next message, if one has arrived. Call `acknowledge` when done with it."""
         while sockets.has_message(self.socket):
-            frames = [self.socket.recv(copy=False)]
-            while frames[-1].more:
-                frames.append(self.socket.recv(copy=False))
-            if head := frames[0].bytes:
-                number, message = wire.decode(head, [frame.buffer for frame in frames[1:]])
+            head, payloads = sockets.read_with_payloads(self.socket)
+            if head:
+                number, message = wire.decode(head, payloads, self._borrower)
                 if number > self.taken:
                     raise RunError(f"message {number} arrived in place of message {self.taken}")
                 if number == self.taken:
@@ -236,4 +242,5 @@ class Receiver:
 
     def acknowledge(self) -> None:
         self._acknowledged, self._acknowledged_at = self.taken, time.monotonic()
-        sockets.tell(self.socket, msgpack.packb((self.taken, self._window, self._password)))
+        slots = [self._borrower.done_with()] if self._borrower else []
+        sockets.tell(self.socket, msgpack.packb((self.taken, self._window, self._password, *slots)))

@@ -4,7 +4,7 @@ import math
 import os
 import secrets
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import zmq
 
 from stochnmr.errors import InputError, RunError
+from stochnmr.stream import Array
 from stochnmr.transports.keys import admit_only, public_key
 
 Socket = zmq.SyncSocket
@@ -25,6 +26,13 @@ _MAX_NOTE_BYTES = 2**26
 _SEND_BUFFER_BYTES = 2**21
 # Plain integers, since arithmetic on pyzmq's enumerations costs more than a send.
 _EVENTS, _POLLIN, _DONT_WAIT = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.DONTWAIT)
+_MORE, _HAS_MORE = int(zmq.SNDMORE), int(zmq.RCVMORE)
+# Without their wrappers, which cost as much again.
+_send: Callable[..., object] = zmq.backend.Socket.send
+_receive: Callable[..., Any] = zmq.backend.Socket.recv
+_get: Callable[..., Any] = zmq.backend.Socket.get
+# Below this many bytes, a copy costs less than lending the memory.
+_COPIED = 2**16
 
 
 @dataclass(frozen=True)
@@ -93,7 +101,7 @@ def connect(address: str, most_bytes: int, peer: tuple[Network, str] | None = No
 def tell(socket: Socket, packed: bytes) -> None:
     """Send on a socket that connects. It always has room, unless its handshake has been refused."""
     try:
-        socket.send(packed, _DONT_WAIT)
+        _send(socket, packed, _DONT_WAIT)
     except zmq.Again:
         address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         raise RunError(f"{address} has refused this host; do both know each other's key?") from None
@@ -106,7 +114,31 @@ def _notice_dead_links(socket: Socket) -> None:
 
 
 def has_message(socket: Socket) -> bool:
-    return bool(int(socket.get(_EVENTS)) & _POLLIN)
+    return bool(_get(socket, _EVENTS) & _POLLIN)
+
+
+def send_to(socket: Socket, route: bytes, head: bytes, arrays: Sequence[Array] = ()) -> None:
+    """Send on a socket that listens."""
+    _send(socket, route, _MORE)
+    _send(socket, head, _MORE if arrays else 0)
+    for place, array in enumerate(arrays, 1):
+        _send(socket, array.data, _MORE if place < len(arrays) else 0, array.nbytes < _COPIED)
+
+
+def read(socket: Socket) -> list[bytes]:
+    """The frames of a message that has arrived."""
+    frames = [_receive(socket)]
+    while _get(socket, _HAS_MORE):
+        frames.append(_receive(socket))
+    return frames
+
+
+def read_with_payloads(socket: Socket) -> tuple[bytes, list[memoryview]]:
+    """The same, with no copy of any frame but the first."""
+    head, payloads = _receive(socket), []
+    while _get(socket, _HAS_MORE):
+        payloads.append(_receive(socket, 0, False).buffer)
+    return head, payloads
 
 
 def wait_for_any(sockets: Iterable[Socket], timeout: float) -> list[Socket]:

@@ -1,41 +1,26 @@
-"""The wire format: one msgpack frame, then one frame of raw bytes for each array."""
+"""The wire format: one msgpack frame, then one frame of raw bytes for each array.
+
+If the arrays lie on the edge's shelf instead, the msgpack frame ends with the number of their slot.
+"""
 
 import dataclasses
+import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any, get_args
+from functools import lru_cache
+from typing import Any, NamedTuple, get_args
 
 import msgpack
 import numpy as np
 
 from stochnmr.errors import RunError
-from stochnmr.stream import Array, Block, End, Header, Mark, MarkKind, Message, Result
+from stochnmr.stream import Array, Block, End, Header, Mark, MarkKind, Message, Result, seal
+from stochnmr.transports.shelf import Borrower, Shelf, room_for
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 2**31
 
 _NUMBER_TYPE = re.compile(r"[<>|][biufc]\d\d?")
-
-
-def encode(number: int, message: Message) -> tuple[bytes, list[Array]]:
-    """The frames of the message that is the `number`th on its edge, counted from 0."""
-    fields: dict[str, Any]
-    match message:
-        case Block():
-            kind, fields = "block", {"start": message.start}
-        case Result():
-            kind = "result"
-            fields = {"pulses": message.pulses, "lost": message.lost, "steps": message.steps}
-        case Header():
-            kind, fields = "header", dataclasses.asdict(message)
-        case Mark():
-            kind, fields = "mark", {"kind": message.kind, "number": message.number}
-        case End():
-            kind, fields = "end", {"stop": message.stop}
-    arrays: Mapping[str, Array] = message if isinstance(message, Block | Result) else {}
-    layout = [(name, array.dtype.str, array.shape) for name, array in arrays.items()]
-    head = msgpack.packb((VERSION, number, kind, fields, layout), default=plain_value)
-    return head, [np.ascontiguousarray(array) for array in arrays.values()]
 
 
 def plain_value(value: object) -> object:
@@ -45,20 +30,65 @@ def plain_value(value: object) -> object:
     raise TypeError(f"a {type(value).__name__} cannot be sent to another node")
 
 
-def decode(head: bytes, payloads: Sequence[memoryview]) -> tuple[int, Message]:
-    """The number and the message. Its arrays are read-only views of the payloads."""
+class Encoder:
+    """For one thread. It puts arrays on its `shelf`, if it has one with room."""
+
+    def __init__(self) -> None:
+        self.shelf: Shelf | None = None
+        self._pack = msgpack.Packer(default=plain_value).pack
+
+    def __call__(self, number: int, message: Message) -> tuple[bytes, list[Array]]:
+        """The frames of the message that is the `number`th on its edge, counted from 0."""
+        kind, fields, named = _parts_of(message)
+        layout, arrays = [], []
+        for name, array in named.items():
+            layout.append((name, _name_of(array.dtype), array.shape))
+            arrays.append(np.ascontiguousarray(array))
+        if self.shelf and (slot := self.shelf.put(arrays)) is not None:
+            return self._pack((VERSION, number, kind, fields, layout, slot)), []
+        return self._pack((VERSION, number, kind, fields, layout)), arrays
+
+
+def _parts_of(message: Message) -> tuple[str, dict[str, Any], Mapping[str, Array]]:
+    match message:
+        case Block():
+            return "block", {"start": message.start}, message
+        case Result():
+            counts = {"pulses": message.pulses, "lost": message.lost}
+            return "result", counts | {"steps": message.steps}, message
+        case Header():
+            return "header", dataclasses.asdict(message), {}
+        case Mark():
+            return "mark", {"kind": message.kind, "number": message.number}, {}
+        case End():
+            return "end", {"stop": message.stop}, {}
+
+
+@lru_cache
+def _name_of(dtype: "np.dtype[np.generic]") -> str:
+    return dtype.str
+
+
+def decode(
+    head: bytes, payloads: Sequence[memoryview], borrower: Borrower | None = None
+) -> tuple[int, Message]:
+    """The number and the message. Its arrays are read-only views of the payloads or the slot."""
     try:
-        version, number, kind, fields, layout = msgpack.unpackb(head, use_list=False)
+        version, number, kind, fields, layout, *slot = msgpack.unpackb(head, use_list=False)
         if version != VERSION:
             raise ValueError(f"its format is version {version}, not {VERSION}")
         _count(number)
-        arrays = {
-            name: _array(payload, dtype, shape)
-            for (name, dtype, shape), payload in zip(layout, payloads, strict=True)
-        }
+        places, arrays = _places(layout), {}
+        if slot and borrower:
+            lent = borrower.borrow(*slot)
+            for name, dtype, shape, offset in places:
+                arrays[name] = np.ndarray(shape, dtype, lent, offset)
+        else:
+            for place, payload in zip(places, payloads, strict=True):
+                arrays[place.name] = _array(payload, place)
         match kind:
             case "block":
-                return number, Block(_count(fields["start"]), **arrays)
+                return number, Block.of_sealed(_count(fields["start"]), arrays)
             case "result":
                 return number, Result(arrays, **fields)
             case "header":
@@ -78,9 +108,26 @@ def _count(value: object) -> int:
     return value
 
 
-def _array(payload: memoryview, dtype: str, shape: tuple[int, ...]) -> Array:
-    if not _NUMBER_TYPE.fullmatch(dtype):
-        raise ValueError(f"{dtype!r} is not a type of number")
-    array = np.frombuffer(payload.toreadonly(), dtype).reshape(shape)
+class _Place(NamedTuple):
+    name: str
+    dtype: "np.dtype[np.generic]"
+    shape: tuple[int, ...]
+    #: Within a slot.
+    offset: int
+
+
+@lru_cache(64)
+def _places(layout: tuple[tuple[str, str, tuple[int, ...]], ...]) -> list[_Place]:
+    places, offset = [], 0
+    for name, dtype, shape in layout:
+        if not (_NUMBER_TYPE.fullmatch(dtype) and isinstance(name, str)):
+            raise ValueError(f"{name!r} and {dtype!r} are not a name and a type of number")
+        places.append(_Place(name, np.dtype(dtype), tuple(map(_count, shape)), offset))
+        offset += room_for(math.prod(shape) * places[-1].dtype.itemsize)
+    return places
+
+
+def _array(payload: memoryview, place: _Place) -> Array:
+    array = np.frombuffer(payload.toreadonly(), place.dtype).reshape(place.shape)
     # ZeroMQ packs small frames side by side, at any address.
-    return array if array.flags.aligned else array.copy()
+    return array if array.flags.aligned else seal(array.copy())

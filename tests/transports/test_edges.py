@@ -14,7 +14,7 @@ from support import wait_until
 
 @given(arrays.arrays(st.sampled_from(["?", "i2", ">f4", "c16"]), arrays.array_shapes(min_side=0)))
 def test_any_array_crosses_the_wire_unchanged(values):
-    head, payloads = wire.encode(7, Block(5, values=values))
+    head, payloads = wire.Encoder()(7, Block(5, values=values))
     number, block = wire.decode(head, [memoryview(payload.tobytes()) for payload in payloads])
     assert (number, block.start, block["values"].dtype) == (7, 5, values.dtype)
     np.testing.assert_array_equal(block["values"], values)
@@ -22,7 +22,7 @@ def test_any_array_crosses_the_wire_unchanged(values):
 
 def test_arrays_are_not_copied_on_either_side():
     values = seal(np.arange(1000.0))
-    head, (payload,) = wire.encode(0, Block(0, values=values))
+    head, (payload,) = wire.Encoder()(0, Block(0, values=values))
     assert np.shares_memory(wire.decode(head, [payload.data])[1]["values"], values)
 
 
@@ -152,5 +152,5 @@ def test_any_bytes_are_a_sound_message_or_are_named_as_malformed(head, payloads)
     except RunError as error:
         assert "malformed" in str(error)  # noqa: PT017
         return
-    again, values = wire.encode(number, message)
+    again, values = wire.Encoder()(number, message)
     assert repr(wire.decode(again, [value.data for value in values])) == repr((number, message))

@@ -1,7 +1,8 @@
 """Driving one node through its life. Both runners use these, so both give the same numbers."""
 
-from stochnmr.graph.drivers.base import Driver, Post
+from stochnmr.graph.drivers.base import Driver
 from stochnmr.graph.drivers.estimator import EstimatorDriver
+from stochnmr.graph.drivers.lifecycle import Post
 from stochnmr.graph.drivers.source import SourceDriver
 from stochnmr.graph.drivers.viewer import ViewerDriver
 from stochnmr.graph.node import Source

@@ -18,6 +18,7 @@ class Changes(Stateful):
         self._all: Sequence[Change] = ()
         self._made: list[int] = []
         self._due: list[tuple[int, int]] = []
+        self.next_pulse = ENDLESS
         #: True while the node must stand still, for a change whose pulse is not yet settled.
         self.is_held = False
         self.held_for = 0
@@ -27,6 +28,7 @@ class Changes(Stateful):
         self._all = changes
         own = [(one.pulse, i) for i, one in enumerate(changes) if self._node in one.nodes]
         self._due = sorted((p, i) for p, i in own if p is not None and i not in self._made)
+        self._note_next()
         unsettled = [i for pulse, i in own if pulse is None]
         for number in unsettled:
             if number >= self.held_for and (refusal := refusal_of(changes[number])):
@@ -34,13 +36,13 @@ class Changes(Stateful):
         self.is_held = bool(unsettled)
         self.held_for = len(changes) if unsettled else self.held_for
 
-    @property
-    def next_pulse(self) -> int:
-        return self._due[0][0] if self._due else ENDLESS
+    def _note_next(self) -> None:
+        self.next_pulse = self._due[0][0] if self._due else ENDLESS
 
     def due_at(self, position: int) -> Iterator[Change]:
         while self._due and self._due[0][0] <= position:
             self._made.append(self._due.pop(0)[1])
+            self._note_next()
             yield self._all[self._made[-1]]
 
     def made(self, changes: Sequence[Change]) -> list[Change]:

@@ -9,8 +9,9 @@ import numpy as np
 from stochnmr.errors import InputError, NoEstimateError, RunError
 from stochnmr.formats.results import save_result
 from stochnmr.formats.run_folder import snapshot_folder
-from stochnmr.graph.drivers.base import Driver, Post
+from stochnmr.graph.drivers.base import Driver
 from stochnmr.graph.drivers.changes import ENDLESS
+from stochnmr.graph.drivers.lifecycle import Post
 from stochnmr.graph.node import Estimator
 from stochnmr.graph.orders import RESET, Change, Orders
 from stochnmr.graph.solver import Job, Solver
@@ -62,10 +63,9 @@ class EstimatorDriver(Driver):
     def patience(self) -> float:
         return self._solver.patience()
 
-    def poll(self) -> Iterator[Message]:
-        yield from super().poll()
-        if (result := self._solver.poll(lambda: self._job(final=False))) is not None:
-            yield self._noted(result)
+    def _unprompted(self) -> Message | None:
+        result = self._solver.poll(lambda: self._job(final=False))
+        return None if result is None else self._noted(result)
 
     def close(self) -> None:
         with self._solving():

@@ -48,7 +48,7 @@ class Keeper:
         self._name = name
         self._serial = self._oldest = serial
         self._thread = ThreadPoolExecutor(1, "keeper")
-        self._writing: list[Future[None]] = []
+        self.writing: list[Future[None]] = []
         self.saved: list[Saved] = []
 
     def load(self) -> Any:
@@ -59,7 +59,7 @@ class Keeper:
         self._serial += 1
         arrays = flattened(state)
         saved = Saved(mark, self._serial, position, time.thread_time() - began)
-        self._writing.append(self._thread.submit(self._write, saved, arrays))
+        self.writing.append(self._thread.submit(self._write, saved, arrays))
 
     def _write(self, saved: Saved, arrays: Mapping[str, Any]) -> None:
         began = time.thread_time()
@@ -70,9 +70,9 @@ class Keeper:
     def drop_before(self, serial: int) -> None:
         if serial > self._oldest:
             self._oldest = serial
-            self._writing.append(self._thread.submit(self._files.remove_states, self._name, serial))
+            self.writing.append(self._thread.submit(self._files.remove_states, self._name, serial))
 
     def check(self, wait: bool = False) -> None:
         """Raise the error of a write that failed."""
-        while self._writing and (wait or self._writing[0].done()):
-            self._writing.pop(0).result()
+        while self.writing and (wait or self.writing[0].done()):
+            self.writing.pop(0).result()

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from stochnmr.graph.drivers.base import Driver, Post
+from stochnmr.graph.drivers.base import Driver
+from stochnmr.graph.drivers.lifecycle import Post
 from stochnmr.graph.node import Viewer
 from stochnmr.stream import Block, Message, Result
 

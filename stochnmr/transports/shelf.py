@@ -1,0 +1,102 @@
+"""Memory that the two ends of an edge share, so that arrays need not pass through the kernel.
+
+The sender copies a message's arrays into a free slot, and its message names the slot. The receiver
+reads them there, and gives the slot back once nothing refers to them, however long that takes.
+Without a free slot, and on systems other than Linux, arrays go through the socket.
+"""
+
+import mmap
+import os
+import weakref
+from collections import deque
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from stochnmr.stream import Array
+
+SLOTS = 96
+#: Only the pages that are written take up memory.
+SLOT_BYTES = 2**24
+_SIZE = (SLOTS + 1) * SLOT_BYTES  # the last holds the edge's password
+_LINE = 64
+
+
+def room_for(size: int) -> int:
+    """Each array begins a cache line."""
+    return -(-size // _LINE) * _LINE
+
+
+def _link(address: str) -> Path:
+    if not (address.startswith("ipc://") and hasattr(os, "memfd_create")):
+        raise OSError("no memory can be shared")
+    return Path(address.removeprefix("ipc://") + ".shelf")
+
+
+class Shelf:
+    """The sender's side. Raises OSError if the system will not have it."""
+
+    def __init__(self, address: str, password: str) -> None:
+        link = _link(address)
+        # It has no name, so that it vanishes with the processes however they end.
+        file = os.memfd_create("stochnmr")
+        weakref.finalize(self, os.close, file)
+        os.ftruncate(file, _SIZE)
+        self._memory = mmap.mmap(file, _SIZE)
+        self._memory[-len(password) :] = password.encode()
+        link.symlink_to(f"/proc/{os.getpid()}/fd/{file}")
+        self._free = list(reversed(range(SLOTS)))
+        self._lent: set[int] = set()
+
+    def put(self, arrays: list[Array]) -> int | None:
+        """The slot that now holds these contiguous arrays, unless there is no room."""
+        if not (self._free and arrays):
+            return None
+        slot = self._free[-1]
+        start = slot * SLOT_BYTES
+        for array in arrays:
+            if (stop := start + array.nbytes) > (slot + 1) * SLOT_BYTES:
+                return None
+            self._memory[start:stop] = array.data
+            start = room_for(stop)
+        self._lent.add(self._free.pop())
+        return slot
+
+    def take_back(self, slots: Iterable[int]) -> None:
+        """The latest are used first, since they may still be in the cache."""
+        for slot in slots:
+            if slot in self._lent:
+                self._lent.remove(slot)
+                self._free.append(slot)
+
+
+class Borrower:
+    """The receiver's side. Raises OSError unless it can read this edge's shelf."""
+
+    def __init__(self, address: str, password: str) -> None:
+        # Had the sender died, the link might lead to a file of some later process.
+        file = os.open(_link(address), os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+        try:
+            if os.pread(file, len(password), _SIZE - len(password)) != (password.encode() or None):
+                raise OSError("it is not this edge's shelf")
+            self._memory = memoryview(mmap.mmap(file, _SIZE, access=mmap.ACCESS_READ))
+        finally:
+            os.close(file)
+        self._watched: dict[int, weakref.ref[Array]] = {}
+        self._done: deque[int] = deque()
+
+    def borrow(self, slot: int) -> Array:
+        """The slot's bytes, read-only. Every view of them keeps this array alive."""
+        if not 0 <= slot < SLOTS:
+            raise ValueError(f"there is no slot {slot}")
+        lent, done = (
+            np.frombuffer(self._memory, np.uint8, SLOT_BYTES, slot * SLOT_BYTES),
+            self._done,
+        )
+        self._watched[slot] = weakref.ref(lent, lambda _: done.append(slot))
+        return lent
+
+    def done_with(self) -> list[int]:
+        """The slots that have come free since it was last asked, in whichever thread."""
+        return [self._done.popleft() for _ in range(len(self._done))]
