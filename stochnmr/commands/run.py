@@ -108,6 +108,8 @@ class _Run:
     def follow(self) -> None:
         runner = self._runner
         self.terminal.warn(runner.plan.warnings)
+        # While the nodes load, so that neither the pulses nor a stop wait for matplotlib.
+        threading.Timer(0.05, importlib.import_module, ["stochnmr.dashboards.figures"]).start()
         try:
             while runner.advance():
                 if runner.is_up and time.monotonic() >= self._next_show:
@@ -142,8 +144,6 @@ class _Run:
             if "reading" in node:
                 self.terminal.say(f"Reading {node['reading']}")
         self.terminal.say(f"Results: {self._folder.path}")
-        # Ready for the figures, so that a stop need not wait for matplotlib to load.
-        threading.Timer(0.5, importlib.import_module, ["stochnmr.dashboards.figures"]).start()
 
     def _offer_dashboard(self, url: str) -> None:
         is_first, self._url = self._url is None, url

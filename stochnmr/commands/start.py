@@ -1,5 +1,6 @@
 """What a run does before the libraries are loaded."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -27,3 +28,5 @@ def starting(options: Options) -> Iterator[tuple[Stop, Nursery | None]]:
     is_all_here = not (options.in_process or options.host)
     with stop_on_signals() as stop, early_nursery(is_all_here) as nursery:
         yield stop, nursery
+    if nursery:  # no node has run in this process, whose last collections would take 0.2 s
+        gc.freeze()

@@ -11,6 +11,7 @@ from stochnmr.stream import Array
 BINARY = np.array([1, -1], np.float32)
 FOUR_LEVEL = (np.array([-3, -1, 1, 3]) / np.sqrt(5)).astype(np.float32)
 QUADRATURE = (np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / np.sqrt(2)).astype(np.complex64)
+_MANY = 8192
 
 
 class Sequence(Stateful):
@@ -42,8 +43,18 @@ class Levels(Sequence):
         self._levels = levels
 
     def take(self, count: int) -> Array:
+        if count < _MANY or len(self._levels) not in (2, 4):
+            return self._levels.take(self._slowly(count))
+        # The same draws, quicker: `integers` takes the top bits of each half of a 64-bit word.
+        first = self._slowly(self.position["has_uint32"])
+        words = self._random.bit_generator.random_raw((count - len(first)) // 2)
+        halves = words.astype("<u8", copy=False).view("<u4") >> (32 - len(self._levels) // 2)
+        draws = first, halves, self._slowly((count - len(first)) % 2)
+        return self._levels.take(np.concatenate(draws, dtype=np.intp), mode="clip")
+
+    def _slowly(self, count: int) -> Array:
         # Narrower integers would be drawn through a buffer that each call discards.
-        return self._levels.take(self._random.integers(len(self._levels), size=count, dtype="u4"))
+        return self._random.integers(len(self._levels), size=count, dtype="u4")
 
 
 class Gaussian(Sequence):

@@ -42,3 +42,10 @@ def test_an_m_sequence_has_the_two_valued_autocorrelation(bits):
     once, again = MaximumLength(bits, seed=3).take(2 * period).astype(float).reshape(2, period)
     assert np.array_equal(once, again)
     assert np.allclose(np.fft.ifft(np.abs(np.fft.fft(once)) ** 2), [period] + [-1] * (period - 1))
+
+
+@pytest.mark.parametrize("levels", [BINARY, QUADRATURE, np.arange(3.0)], ids=len)
+def test_long_runs_of_levels_are_the_draws_that_numpy_makes(levels):
+    sequence, counts = Levels(levels, 5), (9001, 9001, 10_000, 1, 10_000, 3, 9000)
+    expected = levels[np.random.default_rng([5, 0]).integers(len(levels), size=sum(counts))]
+    assert np.array_equal(np.concatenate([sequence.take(count) for count in counts]), expected)
