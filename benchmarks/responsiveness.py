@@ -66,7 +66,7 @@ def arrivals(run):
             frames.send("next")
             if held := re.search(rb'"source": "spectrum", "pulses": (\d+)', frames.recv()):
                 found.append((int(held[1]), time.time()))
-    return found
+    return [one for one in found if one[1] > found[0][1] + 1]  # once the run knows it is watched
 
 
 def paints(run):

@@ -1,7 +1,5 @@
 """The spectrum of each channel of a kernel, with the frequencies that were not excited marked."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from stochnmr.dsp.pairs import KernelEstimate
@@ -26,7 +24,12 @@ def spectra_of(
     `sigma` stands in for that from the errors.
     """
     places = list(np.ndindex(shape := found.kernel.shape[:-1]))
-    channels = [spectrum_of(found.kernel[at], found.errors[:, *at], header, steps) for at in places]
+    channels = [
+        spectrum_of(
+            found.kernel[at], found.errors[:, *at] if sigma is None else None, header, steps
+        )
+        for at in places
+    ]
     require_one_axis(channels)
     arrays = {
         name: first
@@ -79,9 +82,7 @@ class LiveSpectra:
             if steps == known_steps and pulses < found.pulses <= _MOST_GROWTH * pulses:
                 self._reuses += 1
                 sigma = sigma * np.sqrt(pulses / found.pulses)
-                return spectra_of(
-                    replace(found, errors=found.errors[:0]), self._header, steps, sigma
-                )
+                return spectra_of(found, self._header, steps, sigma)
         arrays = spectra_of(found, self._header, steps)
         # What else a step finds from the errors, such as an integral's, needs them every time.
         is_all = not any(name.endswith("_sigma") for name in arrays)

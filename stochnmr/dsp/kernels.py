@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy import fft
 
 from stochnmr.dsp.lag_sums import LagSums, pooled, total
 from stochnmr.dsp.normal_equations import NormalEquations
@@ -149,8 +148,7 @@ class LeastSquares:
 
 def _weakest_power(equations: NormalEquations) -> Array:
     """At the ascending frequencies of the kernel's FFT."""
-    frequency = fft.fftshift(fft.fftfreq(equations.lags))
-    return np.asarray(equations.power[0, places(frequency, equations.size)])
+    return np.asarray(equations.power[0].take(places(equations.lags, equations.size)))
 
 
 def _misfits(

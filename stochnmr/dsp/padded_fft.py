@@ -1,5 +1,7 @@
 """Transforms for products of Toeplitz matrices, which do not mind the order of frequencies."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from stochnmr.dsp.vector_fft import SMALLEST, factors, sorting, transform, transform_back
@@ -29,8 +31,10 @@ def backward(spectra: Array, count: int, first: int = 0) -> Array:
     return np.asarray(parts * (1 / size)).view(frames.dtype)
 
 
-def places(frequency: Array, size: int) -> Array:
-    """Where `forward` puts the points nearest to `frequency`, in cycles a sample."""
+@lru_cache(4)
+def places(points: int, size: int) -> Array:
+    """Where `forward` puts what is nearest to each frequency of a shorter FFT, ascending."""
+    frequency = np.fft.fftshift(np.fft.fftfreq(points))
     found: Array = sorting(size)[np.rint(frequency * size).astype(int)]
     return found
 

@@ -9,6 +9,7 @@ import numpy as np
 from stochnmr.dsp.sampling import sampling_response
 from stochnmr.dsp.steps import Step, Trace, parse_steps
 from stochnmr.dsp.steps.arguments import Ppm
+from stochnmr.dsp.steps.trace import frequency_axis
 from stochnmr.errors import InputError, blaming
 from stochnmr.fid import SAMPLING
 from stochnmr.stream import Array, Header
@@ -46,8 +47,8 @@ def arrays_of(spectrum: Trace) -> dict[str, Array]:
     else:
         sigma = np.linalg.norm(spectrum.errors, axis=0)
     arrays = {"spectrum": spectrum.values, "frequency_hz": spectrum.frequency, "sigma": sigma}
-    if spectrum.ppm is not None:
-        arrays["ppm"] = spectrum.ppm
+    if (ppm := spectrum.ppm) is not None:
+        arrays["ppm"] = ppm
     return arrays | dict(spectrum.found)
 
 
@@ -60,9 +61,10 @@ def spectrum_of(
     moved or cut the axis, `acquired_hz` gives the frequency at which each point was acquired.
     """
     spectrum = processed(trace_of(kernel, errors, header), parse_steps(steps))
-    arrays, acquired = arrays_of(spectrum), spectrum.acquired(spectrum.frequency)
-    whole = np.fft.fftshift(np.fft.fftfreq(spectrum.size, header.repetition_time))
-    if not (np.array_equal(acquired, whole) and np.array_equal(acquired, spectrum.frequency)):
+    arrays = arrays_of(spectrum)
+    acquired = spectrum.acquired(arrays["frequency_hz"])
+    whole = frequency_axis(spectrum.size, header.repetition_time)
+    if not (np.array_equal(acquired, whole) and np.array_equal(acquired, arrays["frequency_hz"])):
         arrays["acquired_hz"] = acquired
     if header.sample_delay or header.samples_averaged > 1 or header.pulse_width:
         arrays |= {name: np.array(getattr(header, key)) for name, key in SAMPLING.items()}
@@ -95,5 +97,7 @@ def check_steps(steps: Iterable[str], header: Header) -> None:
 
 def signal_to_noise(spectrum: Array, sigma: Array) -> float:
     """The tallest magnitude over the median standard deviation; NaN while that is unknown."""
-    noise = np.median(sigma)
-    return float(np.abs(spectrum).max() / noise) if noise > 0 else np.nan
+    ordered = np.sort(sigma, axis=None)  # several times quicker than `np.median`; NaN comes last
+    noise = (ordered[sigma.size // 2] + ordered[~(sigma.size // 2)]) / 2
+    is_known = noise > 0 and not np.isnan(ordered[-1])
+    return float(np.abs(spectrum).max() / noise) if is_known else np.nan

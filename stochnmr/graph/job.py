@@ -38,6 +38,10 @@ class Job:
     contact: Contact
     network: Network | None
 
+    @property
+    def is_paced(self) -> bool:
+        return bool(self.run.get("realtime")) or self.role.has_instrument
+
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self), default=str)
 

@@ -14,8 +14,11 @@ import psutil
 from stochnmr.graph.job import Job
 from stochnmr.graph.stop import STOP_SIGNALS, Stop
 from stochnmr.transports.control import Note, Spoke
+from stochnmr.transports.sockets import Bell
 
 _BEAT_SECONDS = 0.1
+# A paced run has time for the supervisor's decisions, and should leave the processor alone.
+_PACED_BEAT_SECONDS = 0.25
 _QUICK_BEAT_SECONDS = 0.02
 # What an orphan may spend on draining and saving.
 _ORPHAN_SECONDS = 1.5
@@ -46,11 +49,24 @@ class Lifeline(threading.Thread):
             "pid": os.getpid(),
         }
         self.status: Callable[[], dict[str, Any]] = dict
+        #: Rings for the node's own thread when there is a new note or record.
+        self.bell = Bell()
+        self._own_bell = Bell()
         self._spoke = Spoke(job.contact)
         self._supervisor = psutil.Process(job.supervisor)
         self._private_folder = job.private_folder
+        self._beat_seconds = _PACED_BEAT_SECONDS if job.is_paced else _BEAT_SECONDS
         self.is_orphan = False
         self._terminated_at: float | None = None
+
+    def tell(self, **news: Any) -> None:
+        if not news.items() <= self.news.items():
+            self.news |= news
+            self.hurry()
+
+    def hurry(self) -> None:
+        """Have the next heartbeat sent now."""
+        self._own_bell.ring()
 
     def defer_signals(self) -> None:
         """Leave Ctrl-C and its kin, which reach the whole process group, to the supervisor."""
@@ -68,6 +84,7 @@ class Lifeline(threading.Thread):
                 self._beat()
             shutil.rmtree(self._private_folder, ignore_errors=True)
             self.is_orphan = self.stop.requested = True
+            self.bell.ring()
             time.sleep(_ORPHAN_SECONDS)
         except Exception:
             sys.excepthook(*sys.exc_info())
@@ -78,12 +95,14 @@ class Lifeline(threading.Thread):
         news = dict(self.news)  # first, so that "done" never comes with an earlier status
         self._spoke.send(news | self.status() | {"version": self.note.get("version")})
         is_quiet = news["phase"] == "done" or (news["phase"] == "ready" and not self.stop.requested)
-        for note in self._spoke.receive(_BEAT_SECONDS if is_quiet else _QUICK_BEAT_SECONDS):
+        seconds = self._beat_seconds if is_quiet else _QUICK_BEAT_SECONDS
+        for note in self._spoke.receive(seconds, self._own_bell):
             if "record" in note:
                 self.record = note["record"]
             elif "version" in note:
                 self.stop.requested |= note["stop"]
                 self.note = note
+            self.bell.ring()
         # A SIGTERM that no stop has followed was meant for this node alone.
         overdue = (
             self._terminated_at and time.monotonic() > self._terminated_at + _TERMINATE_SECONDS

@@ -9,7 +9,8 @@ from stochnmr.settings import BaseSettings, Frequency, Shift, Time
 from stochnmr.stream import Header
 
 UNPACED_BLOCK = 65536
-PACED_BLOCK_SECONDS = 0.02
+# One for each picture. Shorter ones would show nothing sooner, and each wakes every node.
+PACED_BLOCK_SECONDS = 0.05
 INSTRUMENT_BLOCK_SECONDS = 0.25
 
 

@@ -14,15 +14,14 @@ Job = Callable[[], Result]
 # After a solve the thread rests this many times as long as it worked.
 _REST = 3
 _SAVE_SECONDS = 2.0
-_CHECK_SECONDS = 0.002
 
 
 class Solver:
     """Runs one live solve at a time, at most every `interval` s, and saves some to `path`."""
 
-    def __init__(self, interval: float, path: Path | None) -> None:
+    def __init__(self, interval: float, path: Path | None, on_done: Callable[[], None]) -> None:
         self.interval = interval
-        self._path = path
+        self._path, self._on_done = path, on_done
         self._thread = ThreadPoolExecutor(1, "solver")
         self._running: Future[Result | None] | None = None
         self._began = float("-inf")
@@ -35,10 +34,10 @@ class Solver:
         return self._began + max(self.interval, (1 + _REST) * self._cost)
 
     def patience(self) -> float:
-        """Seconds until `poll` may have something to do."""
-        if self._running:
-            return _CHECK_SECONDS
-        return max(0, self._next_solve - time.monotonic()) if self.is_stale else float("inf")
+        """Seconds until `poll` may have something to do, unless `on_done` is called first."""
+        if self._running or not self.is_stale:
+            return float("inf")
+        return max(0, self._next_solve - time.monotonic())
 
     def poll(self, take_snapshot: Callable[[], Job]) -> Result | None:
         """Collect a finished solve, or begin one if the sums have changed and it is time."""
@@ -48,6 +47,7 @@ class Solver:
         if not self._running and self.is_stale and time.monotonic() >= self._next_solve:
             self.is_stale = False
             self._running = self._thread.submit(self._solve_live, take_snapshot())
+            self._running.add_done_callback(lambda _: self._on_done())
         return None
 
     def _solve_live(self, job: Job) -> Result | None:

@@ -21,7 +21,7 @@ from stochnmr.graph.stop import Stop
 from stochnmr.transports.control import Hub, Note, Route
 from stochnmr.transports.sockets import Network
 
-_MOMENT = 0.05
+_MOMENT = 0.1
 _VIEWER_SECONDS = 0.5
 _REPEAT_SECONDS = 1.0
 # About what it takes to restart an instrument's bridge.
@@ -59,7 +59,7 @@ class Supervisor(Runner):
         self._give_orders()
         self._listen(_MOMENT)
         now = time.monotonic()
-        elapsed, self._clock = min(now - self._clock, 10 * _MOMENT), now
+        elapsed, self._clock = min(now - self._clock, 5 * _MOMENT), now
         self._watch(elapsed)
         if not self.is_up:
             is_ready = all(child.is_in("ready") for child in self._children.values())

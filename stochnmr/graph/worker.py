@@ -21,13 +21,13 @@ from stochnmr.graph.outputs import Outputs
 from stochnmr.graph.plan import plan_node
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.settings import read_settings
-from stochnmr.stream import End, Message
+from stochnmr.stream import End, Mark, Message
 from stochnmr.transports.control import Note, ask
 from stochnmr.transports.edges import LATEST_WINDOW, LOSSLESS_WINDOW, WIDE_WINDOW, Receiver
 from stochnmr.transports.sockets import Socket, wait_for_any
 
-# The longest wait before orders are looked at again.
-_IDLE_SECONDS = 0.05
+_IDLE_SECONDS = 0.25
+# How long work may go on before anything else is looked at.
 _ORDER_SECONDS = 0.005
 _SMALL_BLOCK = 8192
 
@@ -58,14 +58,8 @@ class Worker:
         self._follow_orders()
         self._send(self._driver.open_if_ready())
         while not self._note["leave"]:
-            self._follow_orders()
-            self._outputs.flush()
             self._work_for_a_moment()
-            self._show_record()
-            if self._driver.is_finished and self._outputs.end_is_acknowledged():
-                self._lifeline.news["phase"] = "done"
-            elif self._driver.is_started:
-                self._lifeline.news["phase"] = "ready"
+            self._follow_orders()
 
     def _follow_orders(self) -> None:
         if self._lifeline.is_orphan:
@@ -80,6 +74,7 @@ class Worker:
             ):
                 self._connect(index, address)
         self._driver.obey(orders)
+        self._lifeline.hurry()
 
     def _connect(self, index: int, address: str) -> None:
         edge, network = self._job.inputs[index], self._job.network
@@ -106,27 +101,34 @@ class Worker:
             for index in self._indices:
                 has_taken |= driver.wants(index) and self._take(index)
             is_going = driver.orders.go and driver.is_started
-            if not has_taken and (patience := driver.patience() if is_going else _ORDER_SECONDS):
-                self._wait_for_inputs(min(patience, _IDLE_SECONDS))
             if is_going:
                 self._send(driver.poll())
+            if not has_taken and (patience := driver.patience() if is_going else _IDLE_SECONDS):
+                return self._rest(min(patience, _IDLE_SECONDS))
             if driver.is_finished or not is_going or time.monotonic() > until:
-                return
+                self._outputs.flush()
+                return self._report()
 
-    def _show_record(self) -> None:
+    def _report(self) -> None:
+        """Tell the supervisor how this node stands, and a viewer how the run does."""
         driver = self._driver
+        if driver.is_finished and self._outputs.end_is_acknowledged():
+            self._lifeline.tell(phase="done")
+        elif driver.is_started:
+            self._lifeline.tell(phase="ready")
         if (record := self._lifeline.record) is not self._shown_record and driver.is_started:
             self._shown_record = record
             if record and isinstance(driver.node, Viewer):
                 driver.node.show_record(record)
 
-    def _wait_for_inputs(self, seconds: float) -> None:
+    def _rest(self, seconds: float) -> None:
         wanted = list(filter(self._driver.wants, self._indices))
         self._check_not_starved(wanted)
+        self._report()
         self._wait([one.socket for i, one in self._receivers.items() if i in wanted], seconds)
 
     def _wait(self, inputs: list[Socket], seconds: float) -> None:
-        ready = wait_for_any(inputs + self._outputs.sockets(), seconds)
+        ready = wait_for_any(inputs + self._outputs.sockets(), seconds, self._lifeline.bell)
         if any(socket not in inputs for socket in ready):
             self._outputs.flush()
         for receiver in () if ready else self._receivers.values():
@@ -159,6 +161,8 @@ class Worker:
     def _send(self, messages: Iterable[Message]) -> None:
         for message in messages:
             self._outputs.send(message)
+            if type(message) is Mark:  # the supervisor may be waiting for it to pass
+                self._lifeline.hurry()
             while self._outputs.is_blocked():
                 self._wait([], _IDLE_SECONDS)
                 self._follow_orders()
@@ -168,9 +172,13 @@ def _work(job: Job, lifeline: Lifeline) -> None:
     plan = plan_node(job.name, job.table, job.graph_folder)
     run = read_settings(RunSettings, job.run)
     while not lifeline.note:
-        time.sleep(_ORDER_SECONDS)
+        wait_for_any([], _IDLE_SECONDS, lifeline.bell)
     orders, steer = Orders(**lifeline.note["orders"]), partial(ask, job.contact)
-    driver = make_driver(Post(plan, run, job.role, job.result_folder, lifeline.stop, orders, steer))
+    driver = make_driver(
+        Post(
+            plan, run, job.role, job.result_folder, lifeline.stop, orders, steer, lifeline.bell.ring
+        )
+    )
     warnings.showwarning = lambda message, *_, **__: driver.node.warn(str(message))
     try:
         worker = Worker(job, driver, lifeline)
@@ -188,7 +196,7 @@ def _favour_throughput() -> None:
 
 
 def main(job: Job) -> NoReturn:
-    if not (job.run.get("realtime") or job.role.has_instrument):
+    if not job.is_paced:
         _favour_throughput()
     lifeline = Lifeline(job)
     lifeline.defer_signals()
@@ -197,7 +205,7 @@ def main(job: Job) -> NoReturn:
         _work(job, lifeline)
     except Exception as error:
         failure = dataclasses.asdict(Failure.of_error(job.name, error))
-        lifeline.news.update(failure=failure, phase="failed")
+        lifeline.tell(failure=failure, phase="failed")
         lifeline.join()  # the supervisor ends this process once it has read why
     leave(0)
 

@@ -12,7 +12,7 @@ import msgpack
 
 from stochnmr.errors import InputError, RunError
 from stochnmr.transports import sockets, wire
-from stochnmr.transports.sockets import Network, Socket
+from stochnmr.transports.sockets import Bell, Network, Socket
 
 Note = dict[str, Any]
 Route = tuple[Socket, bytes]
@@ -81,8 +81,8 @@ class Spoke:
         self._socket = sockets.connect(contact.address, _MAX_NOTE_BYTES, contact.peer)
         self._token = contact.token
 
-    def receive(self, timeout: float) -> Iterator[Note]:
-        sockets.wait_for_any([self._socket], timeout)
+    def receive(self, timeout: float, bell: Bell | None = None) -> Iterator[Note]:
+        sockets.wait_for_any([self._socket], timeout, bell)
         while sockets.has_message(self._socket):
             yield _unpack(self._socket.recv())
 

@@ -30,7 +30,7 @@ MAX_WINDOW = 64
 MAX_SUBSCRIBERS = 64
 
 _SUBSCRIBER_SECONDS = 2.0
-_ACKNOWLEDGE_SECONDS = 0.01
+_ACKNOWLEDGE_SECONDS = 0.15
 
 
 def weight(message: Message) -> int:
@@ -230,7 +230,7 @@ class Receiver:
         return None
 
     def finish_with(self, message: Message) -> None:
-        """Acknowledge it, unless blocks come so fast that one note had better serve several."""
+        """Acknowledge it, unless one note can serve several blocks: each wakes the sender."""
         is_few = 2 * (self.taken - self._acknowledged) < self._window
         is_soon = time.monotonic() < self._acknowledged_at + _ACKNOWLEDGE_SECONDS
         if not (is_few and is_soon and isinstance(message, Block)):

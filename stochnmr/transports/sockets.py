@@ -1,12 +1,13 @@
 """Where sockets listen, and waiting on several at once."""
 
+import contextlib
 import math
 import os
 import secrets
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from socket import socketpair
 from typing import Any
 
 import zmq
@@ -141,10 +142,28 @@ def read_with_payloads(socket: Socket) -> tuple[bytes, list[memoryview]]:
     return head, payloads
 
 
-def wait_for_any(sockets: Iterable[Socket], timeout: float) -> list[Socket]:
-    """Those that have a message, as soon as one has, or none after `timeout` seconds."""
-    if watched := [(socket, _POLLIN) for socket in sockets]:
-        ready: list[Any] = zmq.zmq_poll(watched, math.ceil(1000 * timeout))
-        return [socket for socket, _ in ready]
-    time.sleep(timeout)
-    return []
+class Bell:
+    """Lets any thread end another's `wait_for_any`."""
+
+    def __init__(self) -> None:
+        self._button, self._gong = socketpair()
+        self._button.setblocking(False)
+        self.descriptor = self._gong.fileno()
+
+    def ring(self) -> None:
+        with contextlib.suppress(BlockingIOError):  # it rings already
+            self._button.send(b".")
+
+    def silence(self) -> None:
+        self._gong.recv(4096)
+
+
+def wait_for_any(sockets: Iterable[Socket], timeout: float, bell: Bell | None = None) -> list[Any]:
+    """Those that have a message, as soon as one has or the bell rings, or after `timeout` s."""
+    watched: list[tuple[Any, int]] = [(socket, _POLLIN) for socket in sockets]
+    watched += [(bell.descriptor, _POLLIN)] if bell else []
+    ready = [one for one, _ in zmq.zmq_poll(watched, math.ceil(1000 * timeout))]
+    if bell and bell.descriptor in ready:
+        bell.silence()
+        ready.remove(bell.descriptor)
+    return ready

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy import fft
 
 from stochnmr.dsp.steps.arguments import Ppm
 from stochnmr.errors import InputError
-from stochnmr.stream import Array
+from stochnmr.stream import Array, seal
 
 MOST_VALUES = 2**26
 
@@ -22,6 +23,12 @@ def require_room(rows: int, points: int) -> None:
             f"{rows:,} rows of {points:,} points need {16 * rows * points / 2**30:.1f} GiB,"
             f" and the limit is {16 * MOST_VALUES / 2**30:g} GiB"
         )
+
+
+@lru_cache(4)  # a live display asks for the same axis again and again
+def frequency_axis(size: int, dwell: float) -> Array:
+    """Of an FFT, ascending, in Hz."""
+    return seal(fft.fftshift(fft.fftfreq(size, dwell)))
 
 
 def _flat(frequency: Array) -> Array:
@@ -83,7 +90,7 @@ class Trace:
 
     @property
     def frequency(self) -> Array:
-        return self.centre + fft.fftshift(fft.fftfreq(self.size, self.dwell))
+        return self.centre + frequency_axis(self.size, self.dwell)
 
     @property
     def ppm(self) -> Array | None:

@@ -17,7 +17,8 @@ from stochnmr.graph.orders import RESET, Change, Orders
 from stochnmr.graph.solver import Job, Solver
 from stochnmr.stream import Block, Message, Result
 
-_PACED_SOLVE_SECONDS = 0.04
+# Less than a paced block lasts, so that a solve begins as a block arrives.
+_PACED_SOLVE_SECONDS = 0.025
 _UNPACED_SOLVE_SECONDS = 0.2
 _UNWATCHED_SOLVE_SECONDS = 0.5
 # A solve may take this many times the run's `timeout`.
@@ -39,7 +40,8 @@ class EstimatorDriver(Driver):
     def __init__(self, post: Post) -> None:
         super().__init__(post)
         self._interval = _PACED_SOLVE_SECONDS if post.is_paced else _UNPACED_SOLVE_SECONDS
-        self._solver = Solver(self._interval, post.folder and post.folder / f"{post.node.name}.npz")
+        path = post.folder and post.folder / f"{post.node.name}.npz"
+        self._solver = Solver(self._interval, path, post.wake)
         self._results: dict[int, Result] = {}
         self._history: list[tuple[int, float]] = []
         self._before_reset = (0, 0)

@@ -34,6 +34,8 @@ class Post:
     stop: Stop
     orders: Orders
     steer: Callable[..., dict[str, Any]] | None = None
+    #: Asks, from any thread, that the driver be polled.
+    wake: Callable[[], None] = lambda: None
 
     @property
     def is_paced(self) -> bool:
