@@ -18,7 +18,7 @@ from stochnmr.graph.description import Description, load_description
 from stochnmr.graph.in_process import InProcess
 from stochnmr.graph.ledger import new_ledger
 from stochnmr.graph.node import Node
-from stochnmr.graph.plan import make_plan
+from stochnmr.graph.planning import make_plan
 from stochnmr.graph.stop import Stop
 from stochnmr.stream import Array, Header, Result
 

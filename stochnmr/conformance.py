@@ -16,7 +16,7 @@ import numpy as np
 from stochnmr.dsp.sequences import QUADRATURE
 from stochnmr.errors import InputError
 from stochnmr.graph.node import Node, open_node
-from stochnmr.graph.plan import plan_node
+from stochnmr.graph.planning import plan_node
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.graph.stop import Stop
 from stochnmr.stream import Block

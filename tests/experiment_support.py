@@ -5,7 +5,7 @@ import numpy as np
 from stochnmr import Graph
 from stochnmr.graph.description import load_description
 from stochnmr.graph.node import open_node
-from stochnmr.graph.plan import make_plan
+from stochnmr.graph.planning import make_plan
 from stochnmr.spins import phantoms
 
 FOV = 0.032

@@ -20,7 +20,7 @@ def check(graph: GraphFile, changes: Changes = None) -> None:
     from stochnmr.commands.describe import describe_plan
     from stochnmr.dashboards.terminal import Terminal
     from stochnmr.graph.description import load_description
-    from stochnmr.graph.plan import make_plan
+    from stochnmr.graph.planning import make_plan
 
     plan = make_plan(changed(load_description(graph), changes, None))
     Terminal().warn(plan.warnings)

@@ -39,7 +39,7 @@ def console(
     """Serve a virtual MaRCoS console on loopback, holding the sample of GRAPH's simulator."""
     from stochnmr.commands.console import serve_console
     from stochnmr.graph.description import load_description
-    from stochnmr.graph.plan import make_plan
+    from stochnmr.graph.planning import make_plan
 
     plan = make_plan(changed(load_description(graph), changes, None))
     hardware = {"nutation": nutation, "frequency": frequency, "gradient": gradient}

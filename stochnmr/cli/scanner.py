@@ -42,7 +42,7 @@ def pulseq(
     from stochnmr.commands.scanner import export_pulseq
     from stochnmr.formats.scanner import Scanner
     from stochnmr.graph.description import load_description
-    from stochnmr.graph.plan import make_plan
+    from stochnmr.graph.planning import make_plan
 
     plan = make_plan(changed(load_description(graph), changes, pulses))
     print(export_pulseq(plan, node, file, {key: given[key] for key in Scanner.model_fields}, force))

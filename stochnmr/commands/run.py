@@ -19,7 +19,8 @@ from stochnmr.graph.description import Description
 from stochnmr.graph.follower import Follower
 from stochnmr.graph.in_process import InProcess
 from stochnmr.graph.ledger import new_ledger, resumed_ledger
-from stochnmr.graph.plan import Plan, make_plan
+from stochnmr.graph.plan import Plan
+from stochnmr.graph.planning import make_plan
 from stochnmr.graph.record import Status
 from stochnmr.graph.runner import Runner
 from stochnmr.graph.spawning import Nursery

@@ -17,7 +17,8 @@ from stochnmr.formats.raw_data import RawData, read_raw_data, write_raw_data
 from stochnmr.formats.scanner import Scanner
 from stochnmr.graph.description import Description
 from stochnmr.graph.node import Source
-from stochnmr.graph.plan import Plan, make_plan
+from stochnmr.graph.plan import Plan
+from stochnmr.graph.planning import make_plan
 from stochnmr.hw_bridge.backlog import joined
 from stochnmr.settings import BaseSettings, Frequency, read_settings
 from stochnmr.spatial_units import Length

@@ -8,6 +8,7 @@ def with_error(value: float, sigma: float) -> str:
     if not math.isfinite(value):
         return "not yet known"
     if not 0 < sigma < math.inf:
-        return f"{value:.4g}"
-    decimals = max(1 - math.floor(math.log10(sigma)), 0)
+        return f"{value:.6g}"
+    if not 0 <= (decimals := 1 - math.floor(math.log10(sigma))) <= 8:
+        return f"{value:.6g} ± {sigma:.2g}"
     return f"{value:.{decimals}f} ± {sigma:.{decimals}f}"

@@ -16,7 +16,7 @@ from stochnmr.graph.runner import Runner
 from stochnmr.graph.stop import Stop
 from stochnmr.stream import End, Message, Result
 from stochnmr.transports.control import Hub, ask
-from stochnmr.transports.edges import Tap
+from stochnmr.transports.tap import Tap
 
 _MOMENT = 0.01
 _Work = Callable[[], Iterable[Message]]

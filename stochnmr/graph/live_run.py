@@ -9,7 +9,8 @@ from stochnmr.errors import InputError, suggest
 from stochnmr.formats.run_folder import RunFolder
 from stochnmr.stream import Block, End, Result
 from stochnmr.transports.control import Contact, ask
-from stochnmr.transports.edges import LATEST_WINDOW, MAX_WINDOW, Receiver
+from stochnmr.transports.edges import LATEST_WINDOW, Receiver
+from stochnmr.transports.outlet import MAX_WINDOW
 from stochnmr.transports.sockets import wait_for_any
 
 _CHECK_SECONDS = 0.25

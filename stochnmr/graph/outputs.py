@@ -5,8 +5,9 @@ from collections.abc import Collection, Mapping
 
 from stochnmr.graph.job import Job
 from stochnmr.stream import Block, Header, Mark, Message, Result
-from stochnmr.transports.edges import Sender, Tap, weight
+from stochnmr.transports.edges import Sender, weight
 from stochnmr.transports.sockets import Socket
+from stochnmr.transports.tap import Tap
 
 #: What an instrument's bridge may hold for slow or restarting nodes. Beyond it there is a gap.
 MAX_BACKLOG_BYTES = 2**28

@@ -18,7 +18,7 @@ from stochnmr.graph.lifeline import Lifeline, leave
 from stochnmr.graph.node import Viewer
 from stochnmr.graph.orders import Orders
 from stochnmr.graph.outputs import Outputs
-from stochnmr.graph.plan import plan_node
+from stochnmr.graph.planning import plan_node
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.settings import read_settings
 from stochnmr.stream import End, Mark, Message
@@ -104,10 +104,12 @@ class Worker:
             if is_going:
                 self._send(driver.poll())
             if not has_taken and (patience := driver.patience() if is_going else _IDLE_SECONDS):
-                return self._rest(min(patience, _IDLE_SECONDS))
+                self._rest(min(patience, _IDLE_SECONDS))
+                return
             if driver.is_finished or not is_going or time.monotonic() > until:
                 self._outputs.flush()
-                return self._report()
+                self._report()
+                return
 
     def _report(self) -> None:
         """Tell the supervisor how this node stands, and a viewer how the run does."""

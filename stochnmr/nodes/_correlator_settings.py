@@ -5,13 +5,11 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from stochnmr.errors import InputError
-from stochnmr.nodes._pair_input import require_memory
+from stochnmr.nodes._memory import require_memory
 from stochnmr.settings import BaseSettings, FilePath, Time
 from stochnmr.stream import Header
 from stochnmr.units import format_time
 
-_MOST_LAGS = 2**20
-_MOST_PRODUCTS = 2**22
 _BYTES_EACH = 1024
 
 
@@ -66,8 +64,8 @@ class CorrelatorSettings(BaseSettings):
 
 def check_lags(lags: int, header: Header) -> None:
     inputs = header.transmitters
-    require_memory("lags", lags, _MOST_LAGS, 2 * _BYTES_EACH)
-    require_memory("lags", (header.receivers + inputs) * inputs * lags, _MOST_PRODUCTS, _BYTES_EACH)
+    require_memory("lags", 2 * _BYTES_EACH * lags, 2**31)
+    require_memory("lags", _BYTES_EACH * (header.receivers + inputs) * inputs * lags, 2**32)
     if header.period and inputs * lags > header.period:
         raise InputError(
             f"key 'lags': a cycle of {header.period:,} pulses determines at most"

@@ -3,7 +3,7 @@
 from stochnmr.dsp.cycles import CycleAverage
 from stochnmr.errors import InputError
 from stochnmr.graph.node import Node
-from stochnmr.nodes._pair_input import require_memory
+from stochnmr.nodes._memory import require_memory
 from stochnmr.stream import Header
 
 _MOST_VALUES = 2**22
@@ -17,7 +17,8 @@ def checked_period(node: Node, header: Header, discard: int) -> int:
             "key 'input': its excitation is not cyclic; set cyclic = true on the source, or give a"
             " replay its 'period'"
         )
-    require_memory("input", period * header.receivers, _MOST_VALUES, _BYTES_EACH)
+    needed = _BYTES_EACH * period * header.receivers
+    require_memory("input", needed, _BYTES_EACH * _MOST_VALUES, "take a shorter cycle")
     if node.run.pulses and node.run.pulses - discard < period:
         raise InputError(
             f"{node.run.pulses - discard:,} pulses after 'discard' fill no cycle of {period:,}"

@@ -83,14 +83,6 @@ def column(values: Array, number: int) -> Array:
     return values[:, number - 1] if values.ndim > 1 else values
 
 
-def require_memory(needed: float, key: str, remedy: str) -> None:
-    if needed > MAX_BYTES:
-        raise InputError(
-            f"key {key!r}: this needs {needed / 1e9:,.1f} GB of memory, and the limit is"
-            f" {MAX_BYTES / 1e9:.1f} GB; {remedy}"
-        )
-
-
 def _unsuitable(header: Header, pulses: int | None) -> Iterator[str]:
     kind = header.details.get("excitation")
     if kind == "mls":

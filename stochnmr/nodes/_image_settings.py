@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 
 from stochnmr.dsp.imaging.encoding import Encoding
 from stochnmr.errors import InputError
-from stochnmr.nodes._second_input import require_room
+from stochnmr.nodes._memory import require_memory
+from stochnmr.nodes._second_input import MAX_BYTES
 from stochnmr.settings import BaseSettings, Frequency, Time
 from stochnmr.spatial_units import Length
 from stochnmr.stream import Header
@@ -95,8 +96,13 @@ class ImageSettings(BaseSettings):
         axes = len(self.matrix) + bool(self.shifts)
         gridding = 32 * self.unknowns * 4**axes
         if window := self.pulses_kept:
-            require_room("matrix", gridding, "take fewer voxels")
-            require_room("window", gridding + 500 * window, "take a shorter window, or correlation")
+            require_memory("matrix", gridding, MAX_BYTES, "take fewer voxels")
+            require_memory(
+                "window",
+                gridding + 500 * window,
+                MAX_BYTES,
+                "take a shorter window, or correlation",
+            )
         elif self.method == "correlation":
             sums = 64 * self.unknowns * 2**axes * (1 + states)
-            require_room("matrix", gridding + sums, "take fewer voxels")
+            require_memory("matrix", gridding + sums, MAX_BYTES, "take fewer voxels")

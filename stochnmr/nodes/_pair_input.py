@@ -32,15 +32,6 @@ def require_pulses_after(discard: int, pulses: int | None) -> None:
         raise InputError(f"key 'discard': it leaves none of the {pulses:,} pulses")
 
 
-def require_memory(key: str, values: int, most: int, bytes_each: int) -> None:
-    """Refuse sums of more than `most` values, each of which takes `bytes_each` in all."""
-    if values > most:
-        raise InputError(
-            f"key {key!r}: the sums would need {values * bytes_each / 2**30:.1f} GB of memory, and"
-            f" the limit is {most * bytes_each / 2**30:.1f} GB"
-        )
-
-
 def repeats(header: Header, pulses: int) -> bool:
     """Whether systematic noise has begun to repeat, so that the scatter no longer shows it."""
     return pulses > (header.period or pulses)

@@ -5,7 +5,7 @@ from stochnmr.graph.node import Node
 from stochnmr.nodes._pair_input import require_one_channel, require_sampled_response
 from stochnmr.stream import Header
 
-_MOST_BYTES = 4e9
+MAX_BYTES = 4e9
 
 
 def require_channel(header: Header, channel: str) -> None:
@@ -22,14 +22,6 @@ def require_channel(header: Header, channel: str) -> None:
 def warn_unless_white(node: Node, header: Header, remedy: str) -> None:
     if "unexcited_hz" in header.details:
         node.warn(f"correlation takes the excitation to be white, but it spares a band; {remedy}")
-
-
-def require_room(key: str, size: float, remedy: str) -> None:
-    if size > _MOST_BYTES:
-        raise InputError(
-            f"key {key!r}: this would need {size / 1e9:,.1f} GB of memory, and the limit is"
-            f" {_MOST_BYTES / 1e9:g} GB; {remedy}"
-        )
 
 
 def set_warning(node: Node, topic: str, message: str | None) -> None:

@@ -4,11 +4,12 @@ from pydantic import Field
 
 from stochnmr.errors import InputError, NoEstimateError
 from stochnmr.graph.node import Estimator
+from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._pair_input import require_pulses_after
 from stochnmr.nodes._positions import Position, offset_of
 from stochnmr.nodes._second_input import (
+    MAX_BYTES,
     require_channel,
-    require_room,
     set_warning,
     warn_unless_white,
 )
@@ -48,7 +49,7 @@ class Cidnp(Estimator):
         warn_unless_white(self, header, "lines will be missing there, and too tall elsewhere")
         span = (settings.delays - 1) * settings.delay_step
         size = _BYTES_PER_POINT * settings.delays * max(settings.lags, 128) + 200 * span
-        require_room("delays", size, "take fewer delays or lags")
+        require_memory("delays", size, MAX_BYTES, "take fewer delays or lags")
         self._lines = [offset_of(line, header, "lines") for line in settings.lines]
         edge = 0.5 / header.repetition_time
         for text, line in zip(settings.lines, self._lines, strict=True):

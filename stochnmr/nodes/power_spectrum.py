@@ -9,9 +9,9 @@ from stochnmr.dsp.pairs import deviation
 from stochnmr.dsp.power_spectrum import PowerSpectrum
 from stochnmr.dsp.sampling import sampling_response
 from stochnmr.graph.node import Estimator
+from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._pair_input import (
     repeats,
-    require_memory,
     require_pulses_after,
     require_sampled_response,
 )
@@ -34,7 +34,7 @@ class PowerSpectrumNode(Estimator):
         record, self._header = self.settings.record, header
         require_sampled_response(header)
         require_pulses_after(self.settings.discard, self.run.pulses)
-        require_memory("record", record * header.receivers, most=2**21, bytes_each=768)
+        require_memory("record", 768 * record * header.receivers, most=768 * 2**21)
         step = f"power spectrum of records of {record} pulses, with the aperture divided out"
         return header.replace(step=step, channels=("power", "frequency_hz", "sigma", "mean_power"))
 

@@ -9,9 +9,9 @@ from pydantic import Field
 from stochnmr.dsp.channel_spectra import spectra_of
 from stochnmr.dsp.sliced import SlicedRecords
 from stochnmr.graph.node import Estimator
+from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._pair_input import (
     repeats,
-    require_memory,
     require_one_channel,
     require_pulses_after,
     require_sampled_pair,
@@ -41,7 +41,9 @@ class Resolutions(Estimator):
         require_one_channel(header)
         require_pulses_after(self.settings.discard, self.run.pulses)
         self._header, self._records = header, sorted(set(self.settings.records))
-        require_memory("records", sum(self._records), most=2**21, bytes_each=1536)
+        require_memory(
+            "records", 1536 * sum(self._records), most=1536 * 2**21, remedy="take shorter ones"
+        )
         step = f"sliced records of {', '.join(map(str, self._records))} pulses"
         return transformed(header.replace(step=step), self.settings.steps, channels=("records",))
 

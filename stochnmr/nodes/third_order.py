@@ -6,12 +6,13 @@ from stochnmr.dsp.nonlinear.batches import batch_size
 from stochnmr.dsp.nonlinear.grid import Grid
 from stochnmr.errors import InputError
 from stochnmr.nodes._higher_order import (
+    MAX_BYTES,
     PRODUCTS_A_SECOND,
     REAL_KINDS,
     HigherOrder,
     column,
-    require_memory,
 )
+from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._positions import offset_of
 from stochnmr.nodes._section_settings import QUANTA, SectionSettings
 from stochnmr.stream import Array, Block, Header, Result
@@ -110,14 +111,17 @@ class ThirdOrderNode(HigherOrder):
         span = records * settings.record + sum(self._mixing)
         batch = batch_size(settings.first_order_lags + span)
         held = _BYTES_PER_PULSE * batch
-        require_memory(held, "record", "lower 'record', 'lags' or 'mixing_time'")
+        require_memory("record", held, MAX_BYTES, "lower 'record', 'lags' or 'mixing_time'")
         if settings.section != "diagonal":
             rows, columns = len(grid.rows), len(grid.summed_columns)
             hop = 1 if settings.section in QUANTA else self._mixing[1] or settings.record // 8
             self.patience = batch / hop * (rows * columns + 100 * grid.size) / PRODUCTS_A_SECOND
             points = max(rows, columns) * grid.size if settings.broadening else rows * columns
             require_memory(
-                held + _BYTES_PER_POINT * points, "record", "choose a region with 'f1' and 'f2'"
+                "record",
+                held + _BYTES_PER_POINT * points,
+                MAX_BYTES,
+                "choose a region with 'f1' and 'f2'",
             )
 
     def _warn_of_real_pulses(self) -> None:

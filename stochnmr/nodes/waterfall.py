@@ -6,9 +6,9 @@ from pydantic import Field
 from stochnmr.dsp.channel_spectra import require_one_axis, spectra_of
 from stochnmr.graph.node import Estimator
 from stochnmr.nodes._correlator_settings import check_lags, require_enough_time
+from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._pair_input import (
     repeats,
-    require_memory,
     require_one_channel,
     require_pulses_after,
     require_sampled_pair,
@@ -39,7 +39,7 @@ class Waterfall(Estimator):
         require_one_channel(header)
         require_pulses_after(settings.discard, self.run.pulses)
         check_lags(settings.lags, header)
-        require_memory("rows", settings.rows * settings.lags, most=2**21, bytes_each=512)
+        require_memory("rows", 512 * settings.rows * settings.lags, most=2**30)
         require_enough_time("interval", settings.interval, settings.lags, header)
         step = (
             f"a kernel of {settings.lags} lags for every {format_time(settings.interval)} or more"

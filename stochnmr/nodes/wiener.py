@@ -6,12 +6,13 @@ from pydantic import Field, model_validator
 from stochnmr.dsp.nonlinear.batches import batch_size
 from stochnmr.errors import InputError
 from stochnmr.nodes._higher_order import (
+    MAX_BYTES,
     PRODUCTS_A_SECOND,
     REAL_KINDS,
     ChannelChoice,
     HigherOrder,
-    require_memory,
 )
+from stochnmr.nodes._memory import require_memory
 from stochnmr.stream import Header, Result
 
 if TYPE_CHECKING:
@@ -43,7 +44,9 @@ class WienerNode(HigherOrder):
     def open(self, header: Header) -> Header:
         self._accept(header)
         order, memory = self.settings.order, self.settings.memory
-        require_memory(_BYTES_PER_TERM * memory**order, "memory", "lower it, or the 'order'")
+        require_memory(
+            "memory", _BYTES_PER_TERM * memory**order, MAX_BYTES, "lower it, or the 'order'"
+        )
         batch = batch_size(self.settings.lags + self.settings.record)
         self.patience = batch * (memory**order + 20 * self.settings.record) / PRODUCTS_A_SECOND
         kind = header.details.get("excitation", "file")

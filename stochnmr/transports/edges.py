@@ -12,24 +12,21 @@ import secrets
 import time
 from collections import deque
 from pathlib import Path
-from typing import NamedTuple
 
 import msgpack
 
 from stochnmr.errors import RunError
-from stochnmr.stream import Block, End, Mark, Message, Result
+from stochnmr.stream import Block, End, Message
 from stochnmr.transports import sockets, wire
+from stochnmr.transports.outlet import MAX_WINDOW, Credit, Outlet, read_credit
 from stochnmr.transports.shelf import Borrower, Shelf
-from stochnmr.transports.sockets import Network, Socket
+from stochnmr.transports.sockets import Network
 
 LOSSLESS_WINDOW = 8
 #: For small blocks that come as fast as they can, where waking a process costs the most.
 WIDE_WINDOW = 64
 LATEST_WINDOW = 1
-MAX_WINDOW = 64
-MAX_SUBSCRIBERS = 64
 
-_SUBSCRIBER_SECONDS = 2.0
 _ACKNOWLEDGE_SECONDS = 0.15
 
 
@@ -38,52 +35,7 @@ def weight(message: Message) -> int:
     return 1024 + getattr(message, "nbytes", 0)
 
 
-class _Credit(NamedTuple):
-    taken: int
-    window: int
-    password: object = None
-    slots: tuple[int, ...] | None = None
-
-
-def _read_credit(packed: bytes) -> _Credit | None:
-    try:
-        credit = _Credit(*msgpack.unpackb(packed, use_list=False))
-        numbers = {type(number) for number in (*credit[:2], *(credit.slots or ()))}
-    except (ValueError, TypeError):
-        return None
-    return credit if numbers == {int} and credit.taken >= 0 else None
-
-
-class _Outlet:
-    """Holds one receiver's messages until it has credit. Unless lossless, new data replace old."""
-
-    def __init__(self, socket: Socket, lossless: bool) -> None:
-        self.socket = socket
-        self.lossless = lossless
-        self.route = b""
-        self.sent = self.taken = self.window = 0
-        self.held: deque[Message] = deque()
-        self._encode = wire.Encoder()
-
-    def hold(self, message: Message) -> None:
-        if not self.lossless and self.held:
-            is_data = (isinstance(one, Block | Result) for one in (message, self.held[-1]))
-            if all(is_data):
-                self.held.pop()
-        self.held.append(message)
-
-    def release(self) -> None:
-        """Send what the credit allows."""
-        while self.held and self.sent < self.taken + self.window:
-            self._transmit(self.held.popleft())
-
-    def _transmit(self, message: Message) -> None:
-        head, arrays = self._encode(self.sent, message)
-        sockets.send_to(self.socket, self.route, head, arrays)
-        self.sent += 1
-
-
-class Sender(_Outlet):
+class Sender(Outlet):
     """The sending end. Its `address` holds a password, so that it serves one receiver only."""
 
     def __init__(self, place: Path | Network, lossless: bool) -> None:
@@ -126,11 +78,11 @@ class Sender(_Outlet):
             route, *_, packed = sockets.read(self.socket)
             if not packed:  # a new connection, on which the receiver must say where it stands
                 sockets.send_to(self.socket, route, b"")
-            elif (credit := _read_credit(packed)) and credit.password == self._password:
+            elif (credit := read_credit(packed)) and credit.password == self._password:
                 self._take_credit(route, credit)
         self.release()
 
-    def _take_credit(self, route: bytes, credit: _Credit) -> None:
+    def _take_credit(self, route: bytes, credit: Credit) -> None:
         if route in self._past_routes:
             return
         if credit.taken > self.sent:
@@ -148,55 +100,6 @@ class Sender(_Outlet):
             self.held.extendleft(reversed(self._unacknowledged))
             self._unacknowledged.clear()
             self.release()
-
-
-class Tap:
-    """Offers a stream to whoever connects. Nothing waits for a subscriber, so it may skip."""
-
-    def __init__(self, private_folder: Path) -> None:
-        self.socket, self.address = sockets.listen(private_folder)
-        self._outlets: dict[bytes, _Outlet] = {}
-        self._latest: dict[type, Message] = {}
-        self._heard_at = float("-inf")
-
-    @property
-    def is_in_use(self) -> bool:
-        return time.monotonic() < self._heard_at + _SUBSCRIBER_SECONDS
-
-    def send(self, message: Message) -> None:
-        if type(message) is Mark:
-            return
-        self._latest[type(message)] = message
-        for outlet in self._outlets.values():
-            outlet.hold(message)
-            if isinstance(message, End):  # the process may not wait for more credit
-                outlet.window = outlet.sent - outlet.taken + len(outlet.held)
-            outlet.release()
-
-    def flush(self) -> None:
-        # A bounded number, so that a flood of notes cannot hold up the node.
-        for _ in range(MAX_SUBSCRIBERS):
-            if self.socket.closed or not sockets.has_message(self.socket):
-                break
-            route, *_, packed = sockets.read(self.socket)
-            if credit := _read_credit(packed):
-                outlet = self._outlets.pop(route, None) or self._welcome(route)
-                self._outlets[route], self._heard_at = outlet, time.monotonic()
-                outlet.taken = min(credit.taken, outlet.sent)
-                outlet.window = min(credit.window, MAX_WINDOW)
-                outlet.release()
-
-    def close(self) -> None:
-        self._outlets.clear()
-        self.socket.close(linger=200)
-
-    def _welcome(self, route: bytes) -> _Outlet:
-        if len(self._outlets) >= MAX_SUBSCRIBERS:
-            del self._outlets[next(iter(self._outlets))]  # the one that has been silent longest
-        outlet = _Outlet(self.socket, lossless=False)
-        outlet.route = route
-        outlet.held.extend(self._latest.values())
-        return outlet
 
 
 class Receiver:

@@ -119,6 +119,19 @@ def test_all_of_brukers_filter_delay_is_removed(tmp_path, delay, stated):
     assert relative_error(found["kernel"], plain[: len(found["kernel"])]) < 1e-4
 
 
+@pytest.mark.parametrize("kind", ["<i4", ">i4", "<f8", ">f8"])
+@pytest.mark.parametrize("size", [300, 1e6, 2e8])
+def test_a_wrong_byte_order_never_passes_in_silence(tmp_path, kind, size):
+    values = np.round(size * fid_of(4096))
+    assert not read_fid(write_bruker(tmp_path / "right", values, kind)).warnings
+    wrong = write_bruker(tmp_path / "wrong", values, kind, BYTORDA=int(kind[0] == "<"))
+    try:
+        said = " ".join(read_fid(wrong).warnings)
+    except InputError as error:
+        said = str(error)
+    assert "byte order" in said
+
+
 def test_brukers_sequential_mode(tmp_path):
     samples = (lines_at(np.arange(4000) / (2 * RATE)) / 1j ** (np.arange(4000) % 2)).real
     found = processed(write_bruker(tmp_path, samples, AQ_mod=2))

@@ -11,7 +11,7 @@ from stochnmr.cli.app import app
 from stochnmr.commands.scanner import _all_pulses
 from stochnmr.formats.pulseq_reader import read_pulseq
 from stochnmr.graph.description import load_description
-from stochnmr.graph.plan import make_plan
+from stochnmr.graph.planning import make_plan
 from support import complex_noise, graph_text
 
 LIMITS = ("--max-gradient", "30 mT/m", "--max-slew", "100 T/m/s")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from stochnmr import Graph, InputError
 from stochnmr.graph.description import load_description
-from stochnmr.graph.plan import make_plan
+from stochnmr.graph.planning import make_plan
 from support import standard_graph
 
 TEXT = standard_graph(tape='type = "recorder"\ninput = "sampler"')

@@ -17,7 +17,7 @@ LINE = {"offset": 0, "t1": 1, "t2": 1}
         ("correlator.method", "least squares", "did you mean 'least-squares'?"),
         ("correlator.lags", 0, "key 'lags': should be greater than or equal to 1, not 0"),
         ("correlator.lags", True, "key 'lags': should be a number, not true"),
-        ("correlator.lags", 10**9, "would need 1907.3 GB of memory"),
+        ("correlator.lags", 10**9, "would need 2,048.0 GB of memory"),
         (
             "correlator.type",
             "corelator",

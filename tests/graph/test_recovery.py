@@ -18,7 +18,7 @@ from stochnmr.graph.checkpoints import Checkpoints
 from stochnmr.graph.description import load_description
 from stochnmr.graph.ledger import new_ledger
 from stochnmr.graph.orders import AT_THE_END, Orders, Progress, Saved
-from stochnmr.graph.plan import make_plan
+from stochnmr.graph.planning import make_plan
 from stochnmr.graph.stop import Stop
 from support import (
     LINE,

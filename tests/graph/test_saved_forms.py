@@ -7,7 +7,7 @@ import pytest
 
 from stochnmr import Graph, InputError
 from stochnmr.graph.description import load_description
-from stochnmr.graph.plan import make_plan
+from stochnmr.graph.planning import make_plan
 from support import standard_graph
 
 CLEAN = standard_graph(source='type = "excitation"\nkind = "binary"\nflip = "2.8 deg"')

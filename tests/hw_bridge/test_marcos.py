@@ -9,7 +9,7 @@ from rigs.console import TABLE, Console, full_fifo, one_line
 from stochnmr import Graph, InputError, RunError
 from stochnmr.commands.headers import opened
 from stochnmr.graph.description import load_description
-from stochnmr.graph.plan import make_plan
+from stochnmr.graph.planning import make_plan
 from stochnmr.hw_bridge.marcos import words
 from stochnmr.hw_bridge.marcos.client import Client
 from stochnmr.hw_bridge.marcos.probes import Probe

@@ -12,7 +12,7 @@ from stochnmr.dashboards.panels import panels_of
 from stochnmr.dsp.power_spectrum import PowerSpectrum
 from stochnmr.graph.description import load_description
 from stochnmr.graph.node import Estimator, open_node
-from stochnmr.graph.plan import make_plan
+from stochnmr.graph.planning import make_plan
 from support import complex_noise, relative_error
 
 # For each example, the node that shows its technique, and the title of that node's first panel.

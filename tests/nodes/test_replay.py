@@ -4,7 +4,7 @@ import pytest
 import stochnmr
 from stochnmr import Graph, InputError
 from stochnmr.formats.table import ROWS
-from stochnmr.graph.plan import make_plan
+from stochnmr.graph.planning import make_plan
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.nodes.replay import Replay
 from user_nodes import Keep

@@ -5,7 +5,7 @@ import pytest
 
 from stochnmr.graph.description import load_description
 from stochnmr.graph.node import open_node
-from stochnmr.graph.plan import make_plan
+from stochnmr.graph.planning import make_plan
 
 
 def started_nodes(kind):

@@ -275,7 +275,7 @@ def test_the_data_warn_of_coloured_pulses_and_of_too_few_lags():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"record": 4096}, r"key 'record': this needs 8\.\d GB.*choose a region"),
+        ({"record": 4096}, r"key 'record': this would need 8\.\d GB.*choose a region"),
         ({"record": 512, "section": "zero-quantum"}, "whole cube, here 1.6 GB"),
         ({"f1": ["0 Hz", "200 Hz"]}, "key 'f1'.*passes the band of .-100 Hz"),
         ({"f2": ["1 Hz", "1.1 Hz"]}, "key 'f2'.*fewer than two points"),

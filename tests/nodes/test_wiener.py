@@ -71,7 +71,7 @@ def test_two_levels_give_only_the_terms_of_unequal_lags():
 def test_complex_signals_and_huge_kernels_are_refused():
     with pytest.raises(InputError, match="need real signals"):
         estimated("wiener", np.ones(9), np.full(9, 1j))
-    with pytest.raises(InputError, match=r"key 'memory': this needs 120\.0 GB"):
+    with pytest.raises(InputError, match=r"key 'memory': this would need 120\.0 GB"):
         estimated("wiener", np.ones(9), np.ones(9), memory=1000, lags=1000)
 
 

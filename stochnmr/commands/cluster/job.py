@@ -12,7 +12,8 @@ from stochnmr.commands.cluster.rewiring import Tables
 from stochnmr.errors import InputError, blaming
 from stochnmr.graph.description import Description
 from stochnmr.graph.node import Node, Source, open_node
-from stochnmr.graph.plan import Plan, make_plan
+from stochnmr.graph.plan import Plan
+from stochnmr.graph.planning import make_plan
 from stochnmr.graph.run_settings import UNPACED_BLOCK
 from stochnmr.stream import Array, Block, Header
 

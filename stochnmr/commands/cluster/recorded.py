@@ -12,7 +12,7 @@ from stochnmr.formats.sigmf import SigmfRecording
 from stochnmr.formats.sigmf_dataset import is_sigmf
 from stochnmr.formats.sigmf_writer import SigmfWriter, files_of
 from stochnmr.graph.node import Source, open_node
-from stochnmr.graph.plan import plan_node
+from stochnmr.graph.planning import plan_node
 from stochnmr.graph.run_settings import UNPACED_BLOCK, RunSettings
 from stochnmr.graph.stop import Stop
 from stochnmr.nodes._recorded_stream import open_stream

@@ -6,7 +6,8 @@ from typing import Any
 from stochnmr.commands.cluster.splitting import why_not_split
 from stochnmr.errors import InputError, blaming
 from stochnmr.graph.description import Description
-from stochnmr.graph.plan import NodePlan, check_inputs, inputs_first, plan_node
+from stochnmr.graph.plan import NodePlan
+from stochnmr.graph.planning import check_inputs, inputs_first, plan_node
 from stochnmr.stream import Header
 
 Tables = dict[str, dict[str, Any]]

@@ -1,8 +1,7 @@
 """The table of fitted lines."""
 
-from math import floor, isfinite, log10
-
 from stochnmr.dashboards.kinds import Panel, Table
+from stochnmr.dashboards.uncertain import with_error
 from stochnmr.dashboards.views._frequency import with_sigma_note
 from stochnmr.stream import Result
 
@@ -19,20 +18,10 @@ def panels(result: Result) -> list[Panel]:
     if not {"position_hz", "width_hz", "area", "misfit"} <= result.keys():
         return []
     columns = {
-        heading: list(map(_with_error, result[value], result[sigma]))
+        heading: list(map(with_error, result[value], result[sigma]))
         for heading, (value, sigma) in _COLUMNS.items()
         if value in result
     }
     columns["misfit"] = [f"{misfit:.1f}" for misfit in result["misfit"]]
     title = "lines" if len(result["area"]) else "no line stands out from the noise"
     return [Table(with_sigma_note(title, result), columns)]
-
-
-def _with_error(value: float, sigma: float) -> str:
-    """Rounded to the second digit of the error."""
-    if not (isfinite(sigma) and sigma > 0):
-        return f"{value:.6g}"
-    places = 1 - floor(log10(sigma))
-    if not 0 <= places <= 8:
-        return f"{value:.6g} \N{PLUS-MINUS SIGN} {sigma:.2g}"
-    return f"{value:.{places}f} \N{PLUS-MINUS SIGN} {sigma:.{places}f}"

@@ -158,7 +158,8 @@ def _checked(fid: Fid, path: Path) -> Fid:
     if is_measured.reshape(-1, fid.values.shape[-1]).all(axis=0).sum() < fid.direct.lead + 2:
         raise InputError("it holds too few points for a spectrum")
     if np.abs(fid.values[is_measured]).max() > _LARGEST:
-        raise InputError(f"it holds numbers beyond {_LARGEST:g}; it is damaged, or of another type")
+        cause = "it is damaged, or of another type or byte order"
+        raise InputError(f"it holds numbers beyond {_LARGEST:g}; {cause}")
     warnings = fid.warnings
     if lost := np.count_nonzero(~is_measured):
         warnings += (f"{lost:,} points are missing, and count as zero unless a step fills them",)

@@ -32,6 +32,7 @@ _INDIRECT: dict[float, Scheme] = {
 }
 _LISTS = ("vdlist", "vclist", "vplist", "valist", "difflist")
 _ROW_BYTES = 1024
+_SWAPPED = "its numbers look as if BYTORDA in acqus gave the wrong byte order"
 
 
 def _parameters(path: Path | None) -> Parameters:
@@ -78,6 +79,19 @@ def _dimension(
     return Dimension(bandwidth, scheme, 1e6 * zero, 1e6 * (carrier / zero - 1))
 
 
+def _extremity(numbers: Array) -> float:
+    """How many powers of two the numbers lie from one, on average."""
+    with np.errstate(invalid="ignore"):
+        sizes = np.nan_to_num(np.abs(numbers.astype(float)), nan=1e300, posinf=1e300)
+    return float(np.abs(np.log2(sizes[sizes > 0])).mean()) if sizes.any() else 0.0
+
+
+def _seems_swapped(numbers: Array) -> bool:
+    """Bytes in the wrong order make integers fill their range, and floats huge or tiny."""
+    first = numbers.ravel()[: 2**16]
+    return _extremity(first) > max(24, _extremity(first.byteswap()) + 3)
+
+
 def _rows(path: Path, acquired: Parameters, is_series: bool) -> Array:
     count, code = int(acquired.positive("$TD")), int(acquired.number("$DTYPA", 0))
     if code not in _TYPES or acquired.number("$BYTORDA") not in (0, 1):
@@ -88,9 +102,9 @@ def _rows(path: Path, acquired: Parameters, is_series: bool) -> Array:
     if len(numbers) < count or (not is_series and len(numbers) > stride):
         raise InputError(f"{path.name} holds {len(numbers):,} numbers, but TD is {count:,}")
     if not is_series:
-        return numbers[:count].astype(float)
+        return numbers[:count]
     rows = (len(numbers) + stride - count) // stride
-    return np.resize(numbers, (rows, stride))[:, :count].astype(float)
+    return np.resize(numbers, (rows, stride))[:, :count]
 
 
 def read_bruker(folder: Path) -> Fid:
@@ -98,7 +112,9 @@ def read_bruker(folder: Path) -> Fid:
     path = beside(folder, "ser") or required(folder, "fid")
     if beside(folder, "acqu3s") and acquired.number("$PARMODE", 2) > 1:
         raise InputError("it has three or more dimensions, and at most two are read")
-    values = _rows(path, acquired, path.name.lower() == "ser")
+    numbers = _rows(path, acquired, path.name.lower() == "ser")
+    with np.errstate(invalid="ignore"):
+        values = numbers.astype(float)
     if not (scheme := _DIRECT.get(acquired.number("$AQ_mod"))):
         raise InputError(f"its AQ_mod, {acquired.text('$AQ_mod')}, is not one that is known")
     direct = _dimension(acquired.positive("$SW_h"), scheme, acquired, _processing(folder, "procs"))
@@ -106,14 +122,15 @@ def read_bruker(folder: Path) -> Fid:
         values = np.ascontiguousarray(values[..., : values.shape[-1] // 2 * 2]).view(complex)
     lead = filter_delay(acquired) * (1 if scheme == "simultaneous" else 2)
     fid = Fid(values, dataclasses.replace(direct, lead=lead), "Bruker")
-    fid = dataclasses.replace(fid, scans=int(acquired.number("$NS", 1)))
+    doubts = (_SWAPPED,) * _seems_swapped(numbers)
+    fid = dataclasses.replace(fid, scans=int(acquired.number("$NS", 1)), warnings=doubts)
     return _with_rows(fid, folder, acquired) if values.ndim > 1 else fid
 
 
 def _with_rows(fid: Fid, folder: Path, acquired: Parameters) -> Fid:
     second, processing = _parameters(required(folder, "acqu2s")), _processing(folder, "proc2s")
     mode = second.number("$FnMODE", 0) or processing.number("$MC2", -1) + 1
-    scheme, warnings = _INDIRECT.get(mode, "stack"), []
+    scheme, warnings = _INDIRECT.get(mode, "stack"), list(fid.warnings)
     if scheme == "magnitude" and any(beside(folder, name) for name in _LISTS):
         scheme = "stack"
     elif scheme in ("magnitude", "stack"):
