@@ -4,12 +4,10 @@ import itertools
 import sys
 from typing import Any
 
+import _maths
 import ezmsg.core as ez
 import numpy as np
-from _hop_ends import Meter
 from ezmsg.core.graphserver import GraphServer
-
-BLOCK = 65536
 
 
 class Stage(ez.Unit):
@@ -20,6 +18,8 @@ class Stage(ez.Unit):
 class Sending(Stage):
     @ez.publisher(Stage.OUTPUT)
     async def send(self):
+        from _hop_ends import Meter  # here, since the graph should not pay for its imports
+
         size, count = map(int, sys.argv[2:])
         values, meter = np.ones(size, np.complex64), Meter("sent", count)
         for number in range(count):
@@ -29,6 +29,8 @@ class Sending(Stage):
 
 class Receiving(Stage):
     async def initialize(self):
+        from _hop_ends import Meter
+
         self.meter = Meter("received", int(sys.argv[3]))
 
     @ez.subscriber(Stage.INPUT)
@@ -41,26 +43,19 @@ class Receiving(Stage):
 class Source(Stage):
     @ez.publisher(Stage.OUTPUT)
     async def send(self):
-        from stochnmr.dsp.sequences import QUADRATURE, Levels
-
-        sequence, flip = Levels(QUADRATURE, 1), np.float32(np.radians(2.8))
-        for left in reversed(range(int(sys.argv[2]) // BLOCK)):
-            yield self.OUTPUT, (left, sequence.take(BLOCK) * flip)
+        make = _maths.pulse_maker()
+        for left in reversed(range(int(sys.argv[2]) // _maths.BLOCK)):
+            yield self.OUTPUT, (left, make())
 
 
 class Bridge(Stage):
     async def initialize(self):
-        from stochnmr.spins.bloch import Bloch
-        from stochnmr.spins.lines import Isochromats
-
-        line = {"offset": 500, "t1": 0.16, "t2": 0.045, "amplitude": 1}
-        spins = Isochromats(**{key: np.array([value], float) for key, value in line.items()})
-        self.spins = Bloch(spins, 200e-6, np.zeros(1), 0)
+        self.respond = _maths.responder()
 
     @ez.subscriber(Stage.INPUT)
     @ez.publisher(Stage.OUTPUT)
     async def play(self, message):
-        yield self.OUTPUT, (message[0], message[1].copy(), self.spins.respond(message[1])[:, 0])
+        yield self.OUTPUT, (message[0], message[1].copy(), self.respond(message[1]))
 
 
 class Sampler(Stage):
@@ -72,9 +67,7 @@ class Sampler(Stage):
 
 class Correlating(Stage):
     async def initialize(self):
-        from stochnmr import Correlator
-
-        self.sums = Correlator(4096, "correlation")
+        self.sums = _maths.correlator()
 
     @ez.subscriber(Stage.INPUT)
     @ez.publisher(Stage.OUTPUT)
@@ -87,7 +80,7 @@ class Correlating(Stage):
 class Spectrum(Stage):
     @ez.subscriber(Stage.INPUT)
     async def save(self, kernel):
-        np.save("spectrum.npy", np.fft.fftshift(np.fft.fft(kernel)))
+        _maths.save_spectrum(kernel)
         raise ez.NormalTermination
 
 

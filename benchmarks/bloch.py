@@ -65,7 +65,7 @@ def row(count):
         "double": lambda: bare(offsets, pulses, np.float64),
         "single": lambda: bare(offsets, pulses, np.float32),
     }
-    rate, *others = (count * len(pulses) / s / 1e6 for s in best_seconds(jobs).values())
+    rate, *others = (count * len(pulses) / s / 1e6 for s in best_seconds(jobs, 7).values())
     return count, f"{rate:.0f}", *(f"{other:.0f} ({rate / other:.0%})" for other in others)
 
 

@@ -53,9 +53,11 @@ def main():
         "correlation": lambda: by_us(x, y, "correlation"),
         "least squares": lambda: by_us(x, y, "least-squares"),
     }
-    rates = {name: SAMPLES / seconds for name, seconds in best_seconds(jobs).items()}
+    rates = {name: SAMPLES / seconds for name, seconds in best_seconds(jobs, 7).items()}
     for method in ("correlation", "least-squares"):
         rates[f"six processes, {method}"] = GRAPH_PULSES / graph_seconds(method)
     scipy = rates["scipy.signal.correlate"]
     rows = [(name, f"{rate / 1e6:.1f}", f"{rate / scipy:.1f}") for name, rate in rates.items()]
     print_table(("work", "million pulses a second", "times scipy"), *rows)
+    ratio = rates["correlation"] / rates["least squares"]
+    print(f"\nLeast squares costs {ratio:.2f} times what correlation does.")

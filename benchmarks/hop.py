@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.correlator import GRAPH_PULSES
+from benchmarks.correlator import BLOCK, GRAPH_PULSES
 from benchmarks.tools import command_line, options, print_table
 from support import graph_text, relative_error
 
@@ -40,7 +40,7 @@ def hop_rates(cli, size, count):
             file.unlink()
 
 
-def graph_seconds(cli):
+def graph_seconds(cli, pulses):
     """By the clock. Only ours also serves a dashboard, solves live, and saves checkpoints."""
     settings = {
         "correlator.lags": 4096,
@@ -48,20 +48,23 @@ def graph_seconds(cli):
         "source.kind": "quadrature",
     }
     began = time.perf_counter()
-    run = cli("run", "one-line", "--force", "--pulses", GRAPH_PULSES, *options(settings))
-    between = time.perf_counter()
-    peer(cli, "_in_ezmsg.py", "graph", GRAPH_PULSES)
-    theirs = np.load(cli.folder / "spectrum.npy")
-    assert relative_error(theirs, run.result("spectrum")["spectrum"]) < 1e-4
-    return between - began, time.perf_counter() - between
+    run = cli("run", "one-line", "--force", "--pulses", pulses, *options(settings))
+    seconds = [time.perf_counter() - began]
+    for program in (["_in_ezmsg.py", "graph"], ["_maths.py"]):
+        began = time.perf_counter()
+        peer(cli, *program, pulses)
+        seconds.append(time.perf_counter() - began)
+        theirs = np.load(cli.folder / "spectrum.npy")
+        assert relative_error(theirs, run.result("spectrum")["spectrum"]) < 1e-4
+    return seconds
 
 
 def main():
     with command_line() as cli:
-        for name in ("_hop_ends.py", "_in_ezmsg.py"):
+        for name in ("_hop_ends.py", "_in_ezmsg.py", "_maths.py"):
             shutil.copy(Path(__file__).with_name(name), cli.folder)
         rates = [
-            np.max([list(hop_rates(cli, size, count)) for _ in range(2)], axis=0)
+            np.max([list(hop_rates(cli, size, count)) for _ in range(3)], axis=0)
             for size, count in MESSAGES.items()
         ]
         names = ("stochnmr, node to node", "stochnmr, the edge alone", "bare pyzmq", "ezmsg")
@@ -72,9 +75,16 @@ def main():
                 for name, *row in zip(names, *rates, strict=True)
             ),
         )
-        ours, theirs = graph_seconds(cli)
+        short, whole = (
+            np.min([graph_seconds(cli, pulses) for _ in range(3)], axis=0)
+            for pulses in (BLOCK, GRAPH_PULSES)
+        )
     print()
+    names = ("stochnmr", "ezmsg", "the maths alone, in one process")
     print_table(
-        ("2^27 pulses, start-up included", "stochnmr", "ezmsg", "times ezmsg"),
-        ("seconds", f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.2f}"),
+        ("seconds, start-up included", "one block", "2^27 pulses", "stochnmr is faster by"),
+        *(
+            (name, f"{least:.1f}", f"{most:.1f}", f"{most / whole[0]:.2f}")
+            for name, least, most in zip(names, short, whole, strict=True)
+        ),
     )

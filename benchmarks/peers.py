@@ -1,11 +1,13 @@
-"""The correlator beside GNU Radio, at 4096 lags, on the same 2^24 complex64 samples.
+"""The correlator beside GNU Radio and FFTW, at 4096 lags, on the same 2^24 complex64 samples.
 
 Time is CPU time, of all threads. GNU Radio is given the best of three FFT sizes, and its start-up,
-planning and reading of the samples are not counted.
+planning and reading of the samples are not counted. The floor is FFTW's two forward transforms of
+each frame and nothing else, at the best of the same sizes, on values that are already in the cache.
 """
 
 import subprocess
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ from support import complex_noise, relative_error
 
 # Zeros that fill the last frames, which the flowgraph would drop. They are counted as its work.
 PADDING = 17 * 8 * LAGS
+ROUNDS = 3
 
 
 def by_gnu_radio(folder, parts):
@@ -27,6 +30,15 @@ def by_gnu_radio(folder, parts):
     return np.load(Path(folder, "sums.npy")), (SAMPLES + PADDING) / float(printed.split()[-1])
 
 
+def two_transforms(parts):
+    import pyfftw
+
+    values, spectrum = (pyfftw.zeros_aligned(parts * LAGS, np.complex64) for _ in range(2))
+    plan = pyfftw.FFTW(values, spectrum, flags=["FFTW_MEASURE"])
+    values[:] = 1
+    return lambda: [plan.execute() for _ in range(2 * SAMPLES // ((parts - 1) * LAGS))]
+
+
 def main():
     if not has_gnu_radio():
         print("This needs GNU Radio: apt install gnuradio")
@@ -35,24 +47,30 @@ def main():
     x = complex_noise(random, SAMPLES).astype(np.complex64)
     y = np.roll(x, 100) + complex_noise(random, SAMPLES).astype(np.complex64)
     ours = by_us(x, y, "correlation") * np.sum(np.abs(x) ** 2, dtype=float)
-    rate, runs = 0.0, []
+    floors = {parts: two_transforms(parts) for parts in (2, 4, 8)}
+    rates, errors = defaultdict(float), {}
     with tempfile.TemporaryDirectory() as folder:
         for name, values in {"x": x, "y": y}.items():
             np.pad(values, (0, PADDING)).tofile(Path(folder, name))
-        for parts in (1, 2, 4, 8):  # in turns, since the machine's speed drifts
-            runs.append(by_gnu_radio(folder, parts))
-            rate = max(rate, SAMPLES / best_seconds({0: lambda: by_us(x, y, "correlation")}, 1)[0])
-    circular, *exact = runs
-    assert all(relative_error(sums, ours) < 1e-4 for sums, _ in exact)
-    peers = {
-        "GNU Radio, exact": max(exact, key=lambda one: one[1]),
-        "GNU Radio, circular": circular,
-    }
+        for parts in (1, 2, 4, 8) * ROUNDS:  # in turns, since the machine's speed drifts
+            name = "GNU Radio, exact" if parts > 1 else "GNU Radio, circular"
+            sums, rate = by_gnu_radio(folder, parts)
+            errors[name] = relative_error(sums, ours)
+            assert parts == 1 or errors[name] < 1e-4
+            jobs = {"stochnmr": lambda: by_us(x, y, "correlation")}
+            jobs |= {"FFTW's two transforms alone": floors[parts]} if parts > 1 else {}
+            found = {one: SAMPLES / seconds for one, seconds in best_seconds(jobs).items()}
+            for one, latest in (found | {name: rate}).items():
+                rates[one] = max(rates[one], latest)
     print_table(
         ("work", "million samples a CPU-second", "stochnmr is faster by", "differs from it by"),
-        ("stochnmr", f"{rate / 1e6:.1f}", "", ""),
         *(
-            (name, f"{other / 1e6:.1f}", f"{rate / other:.2f}", f"{relative_error(sums, ours):.0e}")
-            for name, (sums, other) in peers.items()
+            (
+                name,
+                f"{rate / 1e6:.0f}",
+                f"{rates['stochnmr'] / rate:.2f}",
+                f"{errors[name]:.0e}" if name in errors else "",
+            )
+            for name, rate in rates.items()
         ),
     )

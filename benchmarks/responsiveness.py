@@ -2,6 +2,8 @@
 
 import re
 import signal
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -42,11 +44,18 @@ def cpu_seconds(pids):
     return sum(sum(psutil.Process(pid).cpu_times()[:2]) for pid in set(pids) if is_alive(pid))
 
 
-def share_of_a_core(run):
+def with_load(run, job):
+    """What the job gives, and the share of a core that the run's processes took meanwhile."""
     pids = run.process.pid, *run.pids.values()
     before, began = cpu_seconds(pids), time.monotonic()
-    time.sleep(WATCH_SECONDS)
-    return (cpu_seconds(pids) - before) / (time.monotonic() - began)
+    found = job()
+    return found, (cpu_seconds(pids) - before) / (time.monotonic() - began)
+
+
+def help_seconds():
+    began = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "stochnmr", "--help"], check=True, capture_output=True)
+    return time.perf_counter() - began
 
 
 def ages(run, sightings):
@@ -96,13 +105,15 @@ def main():
         orphaned = seconds_to_end(run, signal.SIGKILL)
         run, start = first_spectrum(cli, "second")
         run.wait_for_pulses(15_000)
-        load = share_of_a_core(run)
-        to_socket = ages(run, arrivals(run))
+        _, idle = with_load(run, lambda: time.sleep(WATCH_SECONDS))
+        arrived, load = with_load(run, lambda: arrivals(run))
+        to_socket = ages(run, arrived)
         painted, costs = paints(run)
         to_paint = ages(run, painted)
         stop = seconds_to_end(run, signal.SIGINT)
     print_table(
         ("the ethanol example, paced at 5 kHz", "measured"),
+        ("`--help`", f"{min(help_seconds() for _ in range(3)):.2f} s"),
         ("second start to first spectrum", f"{start:.1f} s"),
         ("pulse to the page's socket: median, 99th percentile", to_socket),
         ("pulse to paint in Chromium: median, 99th percentile", to_paint),
@@ -111,7 +122,7 @@ def main():
             "CPU for each: all of Chromium, dashboard node",
             "{:.1f} ms, {:.1f} ms".format(*1000 * costs),
         ),
-        ("all processes together, unwatched", f"{load:.0%} of one core"),
+        ("all processes together: watched, unwatched", f"{load:.0%}, {idle:.0%} of one core"),
         ("Ctrl-C to the last process's exit", f"{stop:.1f} s"),
         ("supervisor killed to the last node's exit", f"{orphaned:.1f} s"),
     )
