@@ -205,7 +205,7 @@ class Memory:
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """numba's `njit`, cached. Unlike it, this notices a change in a module that is called on."""
+    """numba's cached `njit`, but it notices a change in a module that it calls directly."""
     homes = {getattr(one, "__module__", None) or "" for one in function.__globals__.values()}
     ours = sorted(home for home in homes if home.startswith("stochnmr."))
     digest = zlib.crc32(

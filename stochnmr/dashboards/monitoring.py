@@ -16,7 +16,7 @@ _OF_RUN_AND_NODES = (
 )
 _OF_RUN = (("paused", "paused", "1 while the run is paused"),)
 _OF_NODES = (
-    ("queue", "queue_depth", "Messages that wait at the node's inputs"),
+    ("queue", "queue_depth", "Messages that the node has yet to acknowledge"),
     ("lag", "lag_pulses", "Pulses by which the node is behind the bridge"),
 )
 _OF_SOME_NODES = (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stochnmr.dsp.cross_spectra import add_frames
-from stochnmr.dsp.padded_fft import backward
+from stochnmr.dsp.padded_fft import backward, forward
 from stochnmr.dsp.vector_fft import SMALLEST, factors, tiles_transposed
 from stochnmr.simd import aligned, aligned_empty
 from stochnmr.state import Stateful
@@ -39,6 +39,8 @@ class OverlapSave(Stateful):
         self.energies = np.zeros(2)
         # Compile now, so that it does not hold up the first pulses.
         self._add_frames(self.frames[0, :0], self.frames[1, :0], self.spectra, self.energies)
+        for dtype in (complex, np.complex64) if autocorrelate else ():
+            backward(forward(np.zeros(1, dtype), SMALLEST), 1)
         backward(np.zeros(SMALLEST, complex), 1)
 
     def state(self) -> dict[str, Any]:

@@ -46,7 +46,9 @@ class Failure:
         if status >= 0:
             return cls(node, f"its process exited with status {status}")
         names = {known.value: known.name for known in signal.Signals}
-        return cls(node, f"its process was killed by {names.get(-status, f'signal {-status}')}")
+        name = names.get(-status, f"signal {-status}")
+        hint = ", as when a library writes to a block's read-only array" * (name == "SIGSEGV")
+        return cls(node, f"its process was killed by {name}{hint}")
 
     def __str__(self) -> str:
         if self.node is None:

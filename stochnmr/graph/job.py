@@ -4,10 +4,13 @@ import dataclasses
 import json
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from stochnmr.graph.plan import Plan, Role
+from stochnmr.graph.run_settings import RunSettings
+from stochnmr.settings import read_settings
 from stochnmr.transports.control import Contact
 from stochnmr.transports.sockets import Network
 
@@ -38,9 +41,13 @@ class Job:
     contact: Contact
     network: Network | None
 
+    @cached_property
+    def run_settings(self) -> RunSettings:
+        return read_settings(RunSettings, self.run)
+
     @property
     def is_paced(self) -> bool:
-        return bool(self.run.get("realtime")) or self.role.has_instrument
+        return self.run_settings.realtime or self.role.has_instrument
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self), default=str)

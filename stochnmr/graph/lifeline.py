@@ -55,7 +55,9 @@ class Lifeline(threading.Thread):
         self._spoke = Spoke(job.contact)
         self._supervisor = psutil.Process(job.supervisor)
         self._private_folder = job.private_folder
-        self._beat_seconds = _PACED_BEAT_SECONDS if job.is_paced else _BEAT_SECONDS
+        self._beat_seconds = min(
+            _PACED_BEAT_SECONDS if job.is_paced else _BEAT_SECONDS, job.run_settings.timeout / 4
+        )
         self.is_orphan = False
         self._terminated_at: float | None = None
 

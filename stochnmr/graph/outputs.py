@@ -115,7 +115,7 @@ class Outputs:
         return all(one.is_acknowledged or self._edges[name].is_viewer for name, one in senders)
 
     def queues(self) -> dict[str, int]:
-        """How many messages wait for each node."""
+        """How many messages each node has yet to acknowledge."""
         senders = self._senders.items()
         return {
             name: one.sent - one.taken + len(one.held) * bool(self._most_held)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import faulthandler
 import os
 import sys
 import time
@@ -19,8 +20,6 @@ from stochnmr.graph.node import Viewer
 from stochnmr.graph.orders import Orders
 from stochnmr.graph.outputs import Outputs
 from stochnmr.graph.planning import plan_node
-from stochnmr.graph.run_settings import RunSettings
-from stochnmr.settings import read_settings
 from stochnmr.stream import End, Mark, Message
 from stochnmr.transports.control import Note, ask
 from stochnmr.transports.edges import LATEST_WINDOW, LOSSLESS_WINDOW, WIDE_WINDOW, Receiver
@@ -171,8 +170,7 @@ class Worker:
 
 
 def _work(job: Job, lifeline: Lifeline) -> None:
-    plan = plan_node(job.name, job.table, job.graph_folder)
-    run = read_settings(RunSettings, job.run)
+    plan, run = plan_node(job.name, job.table, job.graph_folder), job.run_settings
     while not lifeline.note:
         wait_for_any([], _IDLE_SECONDS, lifeline.bell)
     orders, steer = Orders(**lifeline.note["orders"]), partial(ask, job.contact)
@@ -198,6 +196,7 @@ def _favour_throughput() -> None:
 
 
 def main(job: Job) -> NoReturn:
+    faulthandler.enable(2)  # so that a crash in compiled code shows the line that called it
     if not job.is_paced:
         _favour_throughput()
     lifeline = Lifeline(job)

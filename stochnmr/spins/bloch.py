@@ -16,8 +16,8 @@ class Bloch:
 
     A pulse x turns z towards the transverse direction x/|x| by |x| rad. Over its `pulse_width` it
     is an exact rotation about the effective field; relaxation acts from centre to centre of the
-    pulses, and times count from the centre too. The first sample comes as the pulse ends. The state
-    is in double precision, because T1 may be a million repetition times.
+    pulses, and times count from the centre too. The state is in double precision, because T1 may
+    be a million repetition times.
 
     The inner loops get a table with a column for each isochromat. Rows 0 to 2 are its `moments`.
     Between pulses x + i y is multiplied by rows 3 + i 4, and z by row 5, to which row 6 is added.
@@ -41,9 +41,12 @@ class Bloch:
         ]
         self._table = aligned(np.pad(rows, ((0, 0), (0, -count % LANES))), float)
         self._twist = 2 * np.pi * spins.offset * pulse_width
-        self._samples, self._is_instant = len(sample_times), not pulse_width
-        #: The magnetisation of each isochromat along x, y and z, in units of the response.
-        self.moments = self._table[:3, :count]
+        self._samples, self._is_instant = len(sample_times), not (pulse_width or sample_times[0])
+
+    @property
+    def moments(self) -> Array:
+        """A view of each isochromat's magnetisation along x, y and z, in units of the response."""
+        return self._table[:3, : len(self._twist)]
 
     def respond(self, pulses: Array, relative_widths: Array | None = None) -> Array:
         """The summed transverse magnetisation, a row for each pulse and a column for each time.
@@ -54,11 +57,11 @@ class Bloch:
         # Always fresh arrays of one type, so that numba compiles only once.
         x = np.array(pulses, complex)
         if self._is_instant:
-            is_lone = len(self._twist) == self._samples == 1
             signal = np.empty(shape, np.complex64)
-            (instant_pulses.evolve_one if is_lone else instant_pulses.evolve)(
-                x, self._table, signal
-            )
+            if len(self._twist) == self._samples == 1:
+                instant_pulses.evolve_one(x, self._table, signal)
+            else:
+                instant_pulses.evolve(x, np.isrealobj(pulses), self._table, signal)
             return signal
         shares = np.ones(len(x)) if relative_widths is None else relative_widths.astype(float)
         signal = np.zeros(shape, np.complex64)

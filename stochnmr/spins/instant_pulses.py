@@ -39,7 +39,7 @@ def evolve_one(pulses: Array, spins: Array, signal: Array) -> None:
     cosine, turn, decay, recovery = spins[3, 0], spins[4, 0], spins[5, 0], spins[6, 0]
     last_flip, sine, versine = -1.0, 0.0, 0.0
     for n in range(len(pulses)):
-        u, v = np.float64(pulses[n].real), np.float64(pulses[n].imag)
+        u, v = pulses[n].real, pulses[n].imag
         # Most sequences have one modulus, so the rotation's coefficients seldom change.
         if u * u + v * v != last_flip:
             last_flip = u * u + v * v
@@ -109,23 +109,24 @@ def _play(
 
 
 @numba.njit(inline="always")
-def _is_shear(pulse: complex) -> bool:
+def _is_shear(pulse: complex, all_are_real: bool) -> bool:
     """Shears need fewer instructions, but would lose digits near half a turn."""
-    return pulse.imag == 0 and abs(pulse.real) < 2
+    return all_are_real and abs(pulse.real) < 2
 
 
 @numba.njit(inline="always")
-def _describe(pulses: Array, turns: Array) -> int:
+def _describe(pulses: Array, all_are_real: bool, turns: Array) -> int:
     """Fill in `turns` for as many pulses as are of one kind with the first, and count them."""
     last_flip, sine, versine = -1.0, 0.0, 0.0
+    is_shear = _is_shear(pulses[0], all_are_real)
     for n in range(len(pulses)):
-        if _is_shear(pulses[n]) != _is_shear(pulses[0]):
+        if _is_shear(pulses[n], all_are_real) != is_shear:
             return n
-        u, v = np.float64(pulses[n].real), np.float64(pulses[n].imag)
+        u, v = pulses[n].real, pulses[n].imag
         if u * u + v * v != last_flip:
             last_flip = u * u + v * v
             sine, versine = _rodrigues(last_flip)
-        if _is_shear(pulses[0]):
+        if is_shear:
             turns[n, 0], turns[n, 1] = u * versine / sine, u * sine
         else:
             for i, entry in enumerate(_rotation(u, v, sine, versine)):
@@ -134,16 +135,17 @@ def _describe(pulses: Array, turns: Array) -> int:
 
 
 @compiled
-def evolve(pulses: Array, spins: Array, signal: Array) -> None:
+def evolve(pulses: Array, all_are_real: bool, spins: Array, signal: Array) -> None:
     """Any number of isochromats that fills whole vectors."""
     size, samples = spins.shape[1], signal.shape[1]
     most = max(8, _SAMPLES // samples)
     turns, sums = np.zeros((most, 6)), np.zeros(2 * LANES * most * samples + LANES)
     sums = sums[-np.intp(sums.ctypes.data) // 8 % LANES :]  # so that no vector straddles two lines
     done, values, later = 0, signal.reshape(-1), samples - 1
+    together = size - size % (_TOGETHER * LANES)
     while done < len(pulses):
-        count = _describe(pulses[done : done + most], turns)
-        is_shear, together = _is_shear(pulses[done]), size - size % (_TOGETHER * LANES)
+        count = _describe(pulses[done : done + most], all_are_real, turns)
+        is_shear = _is_shear(pulses[done], all_are_real)
         for first in range(0, together, _TOGETHER * LANES):
             if is_shear:
                 _play(turns, count, spins, size, first, sums, later, _TOGETHER, True)

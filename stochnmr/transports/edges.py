@@ -2,7 +2,7 @@
 
 The receiver sends [taken, window, password]: how many messages it has finished with, and how many
 more it will hold. If it can read the sender's shelf, it adds the slots that it gives back. Its
-first such note is the handshake, since nothing is sent without credit. Its note after the end
+first note is the handshake, since nothing is sent without credit. Its note after the end
 acknowledges the stream with a count. What a broken connection swallowed is sent again over the
 next.
 """
@@ -119,7 +119,7 @@ class Receiver:
         self.acknowledge()
 
     def receive(self) -> Message | None:
-        """The next message, if one has arrived. Call `acknowledge` when done with it."""
+        """The next message, if one has arrived. Call `finish_with` when done with it."""
         while sockets.has_message(self.socket):
             head, payloads = sockets.read_with_payloads(self.socket)
             if head:

@@ -121,7 +121,7 @@ def test_all_of_brukers_filter_delay_is_removed(tmp_path, delay, stated):
 
 @pytest.mark.parametrize("kind", ["<i4", ">i4", "<f8", ">f8"])
 @pytest.mark.parametrize("size", [300, 1e6, 2e8])
-def test_a_wrong_byte_order_never_passes_in_silence(tmp_path, kind, size):
+def test_a_wrong_byte_order_is_noticed_in_weak_and_strong_signals(tmp_path, kind, size):
     values = np.round(size * fid_of(4096))
     assert not read_fid(write_bruker(tmp_path / "right", values, kind)).warnings
     wrong = write_bruker(tmp_path / "wrong", values, kind, BYTORDA=int(kind[0] == "<"))

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -27,13 +29,14 @@ def mixture(count, random):
     return Isochromats(offset=offset, t1=3 * t2, t2=t2, amplitude=amplitude)
 
 
+@pytest.mark.parametrize("part", [np.real, np.asarray])
 @pytest.mark.parametrize("samples", [1, 3, 40])
 @pytest.mark.parametrize("count", [1, 2, 32, 45])
-def test_instant_pulses_of_every_kind_agree_with_scipy_however_they_are_cut(count, samples):
+def test_instant_pulses_of_every_kind_agree_with_scipy_however_they_are_cut(count, samples, part):
     random = np.random.default_rng(count)
     spins, times = mixture(count, random), np.arange(samples) * PERIOD / samples
     kinds = [0.05, -0.05, 0, 1.999, -2, np.pi, 2 * np.pi, 0.3j, 0.1 - 0.2j]
-    pulses = np.concatenate([random.normal(0, 0.1, 300), random.choice(kinds, 200)])
+    pulses = part(np.concatenate([random.normal(0, 0.1, 300), random.choice(kinds, 200)]))
     whole, pieces = (Bloch(spins, PERIOD, times, 0) for _ in range(2))
     heard = whole.respond(pulses)
     assert relative_error(heard, by_rotation_vectors(spins, pulses, times)) < 1e-7
@@ -47,3 +50,20 @@ def test_recovery_over_a_million_repetition_times_keeps_its_digits():
     bloch = Bloch(spins, PERIOD, np.zeros(1), 0)
     bloch.respond(np.append(np.pi, np.zeros(10**5)))
     assert bloch.moments[2] == pytest.approx(1 - 2 * np.exp(-0.1), rel=1e-9)
+
+
+@pytest.mark.parametrize("count", [1, 5])
+def test_a_late_first_sample_after_an_instant_pulse_has_precessed(count):
+    random = np.random.default_rng(0)
+    spins, pulses, times = mixture(count, random), random.normal(0, 0.1, 50), np.array([PERIOD / 2])
+    heard = Bloch(spins, PERIOD, times, 0).respond(pulses)
+    assert relative_error(heard, by_rotation_vectors(spins, pulses, times)) < 1e-6
+
+
+@pytest.mark.parametrize("width", [0, PERIOD / 10])
+def test_a_copy_goes_on_as_the_original_does(width):
+    bloch = Bloch(mixture(5, np.random.default_rng(0)), PERIOD, np.array([width / 2]), width)
+    other = copy.deepcopy(bloch)
+    for pulses in np.full((2, 9), 0.1):
+        assert np.array_equal(other.respond(pulses), bloch.respond(pulses))
+    assert np.array_equal(other.moments, bloch.moments)

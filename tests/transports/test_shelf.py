@@ -83,6 +83,49 @@ def test_arrays_too_large_for_a_slot_go_through_the_socket(folder, extra, fits):
 
 
 @shared
+def test_a_backlog_of_large_blocks_takes_bounded_room(folder, monkeypatch):
+    monkeypatch.setattr(shelf, "MOST_BYTES", 5 * 2048)
+    with Edge(folder) as edge:
+        kept = [edge.carry(np.full(1024, n, "u1")) for n in range(8)]
+        assert list(map(is_on_a_shelf, kept)) == [True] * 5 + [False] * 3
+        kept.clear()
+        assert [is_on_a_shelf(edge.carry(np.zeros(1024, "u1"))) for _ in range(50)][-1]
+
+
+@shared
+@pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
+def test_a_forked_process_keeps_a_block_that_its_parent_has_dropped(folder):
+    reading, writing = os.pipe()
+    with Edge(folder) as edge:
+        values = edge.carry(np.ones(100))
+        assert is_on_a_shelf(values)
+        if not (child := os.fork()):
+            os.close(writing)
+            os.read(reading, 1)
+            os._exit(int(values.sum()))
+        try:
+            del values
+            for _ in range(50):
+                edge.carry(np.zeros(100))
+        finally:
+            os.close(writing)
+            os.close(reading)
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 100
+
+
+@shared
+def test_under_a_limit_on_addresses_the_socket_carries_all(folder):
+    resource = pytest.importorskip("resource")
+    before = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (2**46, before[1]))
+    try:
+        with Edge(folder) as edge:
+            assert not is_on_a_shelf(edge.carry(np.arange(10.0)))
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, before)
+
+
+@shared
 def test_a_link_that_leads_to_other_memory_is_not_trusted(folder, tmp_path_factory):
     elsewhere = tmp_path_factory.mktemp("s")
 

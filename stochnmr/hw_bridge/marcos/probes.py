@@ -72,7 +72,7 @@ class Probe:
     def warm_up(self) -> None:
         """Compile the sample's code now, or the first reply could come too late for a client."""
         with contextlib.suppress(InputError):
-            self._sample(self.header.repetition_time * w.CLOCK, np.zeros(1), 0)
+            self._sample(self.header.repetition_time * w.CLOCK, np.ones(1), 1)
 
     def _sample(self, period: float, delays: Array, width: int) -> Sample:
         header = self.header.replace(repetition_time=period / w.CLOCK)
