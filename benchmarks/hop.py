@@ -54,7 +54,8 @@ def graph_seconds(cli, pulses):
         began = time.perf_counter()
         peer(cli, *program, pulses)
         seconds.append(time.perf_counter() - began)
-        theirs = np.load(cli.folder / "spectrum.npy")
+        theirs = np.load(saved := cli.folder / "spectrum.npy")
+        saved.unlink()
         assert relative_error(theirs, run.result("spectrum")["spectrum"]) < 1e-4
     return seconds
 

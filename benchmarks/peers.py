@@ -3,6 +3,7 @@
 Time is CPU time, of all threads. GNU Radio is given the best of three FFT sizes, and its start-up,
 planning and reading of the samples are not counted. The floor is FFTW's two forward transforms of
 each frame and nothing else, at the best of the same sizes, on values that are already in the cache.
+Each has the best of twelve timings.
 """
 
 import subprocess
@@ -19,7 +20,8 @@ from support import complex_noise, relative_error
 
 # Zeros that fill the last frames, which the flowgraph would drop. They are counted as its work.
 PADDING = 17 * 8 * LAGS
-ROUNDS = 3
+SIZES = (2, 4, 8)  # of an exact correlation's FFT, in lags
+TURNS = 12
 
 
 def by_gnu_radio(folder, parts):
@@ -34,7 +36,7 @@ def two_transforms(parts):
     import pyfftw
 
     values, spectrum = (pyfftw.zeros_aligned(parts * LAGS, np.complex64) for _ in range(2))
-    plan = pyfftw.FFTW(values, spectrum, flags=["FFTW_MEASURE"])
+    plan = pyfftw.FFTW(values, spectrum, flags=["FFTW_PATIENT"], planning_timelimit=10)
     values[:] = 1
     return lambda: [plan.execute() for _ in range(2 * SAMPLES // ((parts - 1) * LAGS))]
 
@@ -47,30 +49,28 @@ def main():
     x = complex_noise(random, SAMPLES).astype(np.complex64)
     y = np.roll(x, 100) + complex_noise(random, SAMPLES).astype(np.complex64)
     ours = by_us(x, y, "correlation") * np.sum(np.abs(x) ** 2, dtype=float)
-    floors = {parts: two_transforms(parts) for parts in (2, 4, 8)}
-    rates, errors = defaultdict(float), {}
+    floors = {parts: two_transforms(parts) for parts in SIZES}
+    best = defaultdict(lambda: (0.0, ""))
     with tempfile.TemporaryDirectory() as folder:
         for name, values in {"x": x, "y": y}.items():
             np.pad(values, (0, PADDING)).tofile(Path(folder, name))
-        for parts in (1, 2, 4, 8) * ROUNDS:  # in turns, since the machine's speed drifts
-            name = "GNU Radio, exact" if parts > 1 else "GNU Radio, circular"
-            sums, rate = by_gnu_radio(folder, parts)
-            errors[name] = relative_error(sums, ours)
-            assert parts == 1 or errors[name] < 1e-4
-            jobs = {"stochnmr": lambda: by_us(x, y, "correlation")}
-            jobs |= {"FFTW's two transforms alone": floors[parts]} if parts > 1 else {}
-            found = {one: SAMPLES / seconds for one, seconds in best_seconds(jobs).items()}
-            for one, latest in (found | {name: rate}).items():
-                rates[one] = max(rates[one], latest)
+        for turn in range(TURNS):  # in turns, since the machine's speed drifts
+            parts = SIZES[turn % len(SIZES)]
+            jobs = {
+                "stochnmr": lambda: by_us(x, y, "correlation"),
+                "FFTW's two transforms alone": floors[parts],
+            }
+            for name, seconds in best_seconds(jobs, 1).items():
+                best[name] = max(best[name], (SAMPLES / seconds, ""))
+            for name, size in {"GNU Radio, exact": parts, "GNU Radio, circular": 1}.items():
+                sums, rate = by_gnu_radio(folder, size)
+                error = relative_error(sums, ours)
+                assert size == 1 or error < 1e-4
+                best[name] = max(best[name], (rate, f"{error:.0e}"))
     print_table(
         ("work", "million samples a CPU-second", "stochnmr is faster by", "differs from it by"),
         *(
-            (
-                name,
-                f"{rate / 1e6:.0f}",
-                f"{rates['stochnmr'] / rate:.2f}",
-                f"{errors[name]:.0e}" if name in errors else "",
-            )
-            for name, rate in rates.items()
+            (name, f"{rate / 1e6:.0f}", f"{best['stochnmr'][0] / rate:.2f}", error)
+            for name, (rate, error) in best.items()
         ),
     )

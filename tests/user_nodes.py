@@ -1,5 +1,6 @@
 """Nodes as a user would write them. Tests copy this file beside their graph files."""
 
+import ctypes
 import os
 import threading
 import time
@@ -113,6 +114,8 @@ class Fault(stochnmr.Node):
                 threading.Event().wait()
             case "write":
                 block["response"][0] = 0
+            case "scribble":
+                ctypes.memset(block["response"].ctypes.data, 0, 8)
             case "repeat":
                 return stochnmr.Block(0, **block)
             case "refuse":

@@ -107,6 +107,13 @@ def test_a_faulty_node_is_named_and_the_result_so_far_saved(cli, how, runner, st
     assert how == "exit" or run.result("spectrum")["pulses"] == 3000
 
 
+@pytest.mark.skipif(not hasattr(os, "memfd_create"), reason="only Linux shares memory")
+def test_compiled_code_that_writes_to_a_block_is_stopped_and_its_caller_shown(cli):
+    run = cli("run", cli.graph(fault("scribble")), status=1)
+    assert "SIGSEGV, as when a library writes to a block's read-only array" in run.stderr
+    assert 'user_nodes.py", line' in run.stderr
+
+
 @pytest.mark.parametrize(
     ("name", "number", "cause"),
     [("correlator", signal.SIGKILL, "killed by SIGKILL"), ("bridge", signal.SIGTERM, "status 143")],
