@@ -33,14 +33,19 @@ def by_us(x, y, method):
 
 
 def graph_seconds(method):
-    """By the clock, from the command's start to its exit, with the figures drawn."""
+    """The best of three by the clock, from the command's start to its exit, with the figures drawn."""
     settings = {"correlator.lags": LAGS, "correlator.method": method, "source.kind": "quadrature"}
     with command_line() as cli:
         cli("run", "one-line", "--pulses", 1000, out="warm")
-        began = time.perf_counter()
-        run = cli("run", "one-line", "--pulses", GRAPH_PULSES, *options(settings))
-        assert run.record["pulses"] == GRAPH_PULSES
-        return time.perf_counter() - began
+        seconds = []
+        for turn in range(3):
+            began = time.perf_counter()
+            run = cli(
+                "run", "one-line", "--pulses", GRAPH_PULSES, *options(settings), out=f"run-{turn}"
+            )
+            seconds.append(time.perf_counter() - began)
+            assert run.record["pulses"] == GRAPH_PULSES
+        return min(seconds)
 
 
 def main():
