@@ -16,7 +16,7 @@ from benchmarks.tools import command_line, print_table
 
 VIEWERS = 10
 SPELL_SECONDS = 2.5
-ROUNDS = 5
+ROUNDS = 40  # one round scatters by 9%
 PAINT_SECONDS = 1 / 60
 
 
