@@ -16,7 +16,7 @@ from benchmarks.tools import command_line, print_table
 
 VIEWERS = 10
 SPELL_SECONDS = 2.5
-ROUNDS = 40  # one round scatters by 9%
+PACED_ROUNDS, FLAT_OUT_ROUNDS = 12, 40  # one round scatters by up to 10%
 PAINT_SECONDS = 1 / 60
 
 
@@ -86,8 +86,8 @@ def measure(cli, name, rounds, *options):
 def main():
     with command_line() as cli:
         rows = [
-            measure(cli, "paced", 2),
-            measure(cli, "flat out", ROUNDS, "--set=run.realtime=false"),
+            measure(cli, "paced", PACED_ROUNDS),
+            measure(cli, "flat out", FLAT_OUT_ROUNDS, "--set=run.realtime=false"),
         ]
     print_table(
         (
