@@ -33,7 +33,7 @@ def by_us(x, y, method):
 
 
 def graph_seconds(method):
-    """The best of three by the clock, from the command's start to its exit, with the figures drawn."""
+    """The best of three by the clock, from the command's start to its exit, figures drawn."""
     settings = {"correlator.lags": LAGS, "correlator.method": method, "source.kind": "quadrature"}
     with command_line() as cli:
         cli("run", "one-line", "--pulses", 1000, out="warm")
