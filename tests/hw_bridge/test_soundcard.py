@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import signal
 import sys
@@ -6,8 +7,8 @@ import time
 import numpy as np
 import pytest
 
-from rigs.audio import TABLE, audio_sample, sound_server
-from stochnmr import Graph, InputError
+from rigs.audio import TABLE, audio_sample, cut_playback, rig_on, sound_server
+from stochnmr import Graph, InputError, RunError, conformance
 from support import relative_error
 
 
@@ -51,6 +52,21 @@ def test_the_example_finds_the_line_though_the_stream_slips_and_overruns(server,
     assert -0.004 / np.log(abs(pole)) == pytest.approx(0.08, rel=0.01)
     found = run.result("spectrum")
     assert found["spectrum"][np.argmax(abs(found["spectrum"]))].real > 0
+
+
+def test_a_stream_that_ends_is_opened_again_and_leaves_a_gap(server):
+    with rig_on(server) as rig:
+        cut = dataclasses.replace(rig, overrun=lambda: cut_playback(server))
+        conformance.reports_an_overrun_as_a_gap(cut)
+
+
+def test_a_stream_that_cannot_be_opened_again_is_named(server, monkeypatch):
+    def unplug():
+        monkeypatch.setenv("PULSE_SINK", "unplugged")
+        cut_playback(server)
+
+    with rig_on(server) as rig, pytest.raises(RunError, match="ended and cannot be opened again"):
+        conformance.reports_an_overrun_as_a_gap(dataclasses.replace(rig, overrun=unplug))
 
 
 @pytest.mark.filterwarnings("ignore:node")

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
@@ -52,6 +53,7 @@ def sound_server():
         for name in ("tx", "rx"):
             sink = f"sink_name={name} rate=48000 channels=2 format=float32le norewinds=1"
             command += ["-L", f"module-null-sink {sink}"]
+        command += ["-L", f"module-cli-protocol-unix socket={folder}/commands"]
         command += ["-L", f"module-native-protocol-unix socket={folder}/socket"]
         with _running(command):
             wait_until(lambda: os.path.exists(f"{folder}/socket"), "PulseAudio listens")  # noqa: PTH110
@@ -61,6 +63,20 @@ def sound_server():
             sounddevice._terminate()
             sounddevice._initialize()
             yield Path(folder)
+
+
+def cut_playback(folder):
+    """The server ends what plays to "tx", upon which PortAudio gives up its stream."""
+
+    def listed(kind):
+        lines = subprocess.check_output(["pactl", "list", "short", kind], text=True).splitlines()
+        return {second: first for first, second, *_ in map(str.split, lines)}
+
+    player = listed("sink-inputs")[listed("sinks")["tx"]]
+    with socket.socket(socket.AF_UNIX) as commands:
+        commands.connect(f"{folder}/commands")
+        commands.sendall(f"kill-sink-input {player}\n".encode())
+        wait_until(lambda: player not in listed("sink-inputs").values(), "the playback has ended")
 
 
 @contextlib.contextmanager
@@ -75,7 +91,13 @@ def audio_sample(folder, frequency, t2):
 
 @contextlib.contextmanager
 def audio_rig():
-    with sound_server() as folder, audio_sample(folder, 2040, 0.02) as shared:
+    with sound_server() as folder, rig_on(folder) as rig:
+        yield rig
+
+
+@contextlib.contextmanager
+def rig_on(folder):
+    with audio_sample(folder, 2040, 0.02) as shared:
         yield Rig(
             table=TABLE,
             repetition_time=0.002,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stochnmr.errors import InputError, needing_extra
+from stochnmr.errors import InputError, RunError, needing_extra
 from stochnmr.hw_bridge.soundcard.settings import SoundcardSettings
 from stochnmr.stream import Array
 
@@ -76,7 +76,6 @@ class Duplex:
     """
 
     def __init__(self, settings: SoundcardSettings, horizon: int) -> None:
-        audio = library()
         #: Frames written and played, without the silence between them.
         self.written = self.played = 0
         #: While it is true nothing more is played.
@@ -87,6 +86,33 @@ class Duplex:
         self._heard: deque[Array] = deque()
         self._silences = deque([(0, 0)], maxlen=1024)
         self._idle = 0
+        self._settings = settings
+        self._open(InputError, "the sound device cannot be opened")
+
+    def write(self, frames: Array) -> None:
+        self.written += len(frames)
+        self._to_play.append(frames)
+
+    def read(self) -> Array:
+        """All that was recorded since the last call. A stream that has ended is opened again."""
+        # On ALSA, PortAudio gives a stream up at some passing errors.
+        if not (self._stream.active or self.is_muted):
+            self._stream.close()
+            self._open(RunError, "the sound stream ended and cannot be opened again")
+        pieces = [self._heard.popleft() for _ in range(len(self._heard))]
+        return np.concatenate([np.zeros((0, 2)), *pieces])
+
+    def silence_before(self, position: int) -> int:
+        """How many frames of silence were played before the written frame at `position`."""
+        return max((total for at, total in list(self._silences) if at <= position), default=0)
+
+    def close(self) -> None:
+        self.is_muted = True
+        self._stream.abort()
+        self._stream.close()
+
+    def _open(self, failure: type[Exception], message: str) -> None:
+        audio, settings = library(), self._settings
         try:
             self._stream = audio.Stream(
                 device=[choice for _, choice in _wanted(settings).values()],
@@ -101,25 +127,7 @@ class Duplex:
             )
             self._stream.start()
         except (ValueError, audio.PortAudioError) as error:
-            raise InputError(f"the sound device cannot be opened: {error.args[0]}") from None
-
-    def write(self, frames: Array) -> None:
-        self.written += len(frames)
-        self._to_play.append(frames)
-
-    def read(self) -> Array:
-        """All that was recorded since the last call."""
-        pieces = [self._heard.popleft() for _ in range(len(self._heard))]
-        return np.concatenate([np.zeros((0, 2)), *pieces])
-
-    def silence_before(self, position: int) -> int:
-        """How many frames of silence were played before the written frame at `position`."""
-        return max((total for at, total in list(self._silences) if at <= position), default=0)
-
-    def close(self) -> None:
-        self.is_muted = True
-        self._stream.abort()
-        self._stream.close()
+            raise failure(f"{message}: {error.args[0]}") from None
 
     def _exchange(self, heard: Array, output: Array, count: int, *_: object) -> None:
         output.fill(0)
