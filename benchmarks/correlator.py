@@ -32,20 +32,19 @@ def by_us(x, y, method):
     return correlator.estimate().kernel
 
 
-def graph_seconds(method):
-    """The best of three by the clock, from the command's start to its exit, figures drawn."""
+def run_graph(cli, pulses, method):
+    """All six processes, from the command's start to its exit, with the figures drawn."""
     settings = {"correlator.lags": LAGS, "correlator.method": method, "source.kind": "quadrature"}
+    run = cli("run", "one-line", "--force", "--pulses", pulses, *options(settings))
+    assert run.record["pulses"] == pulses
+    return run
+
+
+def graph_seconds(method):
     with command_line() as cli:
         cli("run", "one-line", "--pulses", 1000, out="warm")
-        seconds = []
-        for turn in range(3):
-            began = time.perf_counter()
-            run = cli(
-                "run", "one-line", "--pulses", GRAPH_PULSES, *options(settings), out=f"run-{turn}"
-            )
-            seconds.append(time.perf_counter() - began)
-            assert run.record["pulses"] == GRAPH_PULSES
-        return min(seconds)
+        jobs = {method: lambda: run_graph(cli, GRAPH_PULSES, method)}
+        return best_seconds(jobs, clock=time.perf_counter)[method]
 
 
 def main():

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.correlator import BLOCK, GRAPH_PULSES
-from benchmarks.tools import command_line, options, print_table
+from benchmarks.correlator import BLOCK, GRAPH_PULSES, run_graph
+from benchmarks.tools import command_line, print_table
 from support import graph_text, relative_error
 
 MESSAGES = {4096: 20_000, 65536: 4000}
@@ -42,13 +42,8 @@ def hop_rates(cli, size, count):
 
 def graph_seconds(cli, pulses):
     """By the clock. Only ours also serves a dashboard, solves live, and saves checkpoints."""
-    settings = {
-        "correlator.lags": 4096,
-        "correlator.method": "correlation",
-        "source.kind": "quadrature",
-    }
     began = time.perf_counter()
-    run = cli("run", "one-line", "--force", "--pulses", pulses, *options(settings))
+    run = run_graph(cli, pulses, "correlation")
     seconds = [time.perf_counter() - began]
     for program in (["_in_ezmsg.py", "graph"], ["_maths.py"]):
         began = time.perf_counter()

@@ -8,14 +8,14 @@ from pathlib import Path
 from support import Command
 
 
-def best_seconds(jobs, rounds=3):
-    """The least CPU time of each named job. They take turns, so that all meet the same load."""
+def best_seconds(jobs, rounds=3, clock=time.process_time):
+    """The least time of each named job. They take turns, so that all meet the same load."""
     seconds = dict.fromkeys(jobs, float("inf"))
     for _ in range(rounds):
         for name, job in jobs.items():
-            began = time.process_time()
+            began = clock()
             job()
-            seconds[name] = min(seconds[name], time.process_time() - began)
+            seconds[name] = min(seconds[name], clock() - began)
     return seconds
 
 
