@@ -1,27 +1,60 @@
-"""State that can be saved as plain values and arrays, and put back."""
+"""State that can be saved as plain values and arrays, and put back by any later release."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
+
+from stochnmr.errors import InputError
+
+#: Turns a saved state into the state of the next layout.
+Migration = Callable[[dict[str, Any]], dict[str, Any]]
+
+#: The key of a state's layout number. No attribute can have this name. The first layout omits it.
+LAYOUT = "layout number"
 
 
 class Stateful:
-    """An object whose progress lies in the attributes that `saved` names."""
+    """An object whose progress lies in the attributes that `saved` names.
+
+    Their names, types and meanings are the layout of users' checkpoints. To change any of them,
+    append a function to `migrations`.
+    """
 
     saved: ClassVar[tuple[str, ...]] = ()
+    #: Oldest first: the one at index i turns a state of layout i + 1 into one of layout i + 2.
+    migrations: ClassVar[tuple[Migration, ...]] = ()
 
     def state(self) -> dict[str, Any]:
         """A copy of the progress: numbers, text, arrays, and lists and tables of them."""
         parts = {name: getattr(self, name) for name in self.saved}
-        return {
-            name: part.state() if isinstance(part, Stateful) else copy.deepcopy(part)
-            for name, part in parts.items()
-        }
+        return self.stamped(
+            {
+                name: part.state() if isinstance(part, Stateful) else copy.deepcopy(part)
+                for name, part in parts.items()
+            }
+        )
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Carry on from where an object with the same settings gave `state`."""
+        state = self.migrated(state)
         for name in self.saved:
             if isinstance(part := getattr(self, name), Stateful):
                 part.restore(state[name])
             else:
                 setattr(self, name, copy.deepcopy(state[name]))
+
+    @classmethod
+    def stamped(cls, state: dict[str, Any]) -> dict[str, Any]:
+        """`state`, marked as being in today's layout."""
+        return state | {LAYOUT: len(cls.migrations) + 1} if cls.migrations else state
+
+    @classmethod
+    def migrated(cls, state: Mapping[str, Any]) -> dict[str, Any]:
+        """`state` in today's layout. A `restore` that reads the state itself calls this first."""
+        current = dict(state)
+        layout = current.pop(LAYOUT, 1)
+        if layout > len(cls.migrations) + 1:
+            raise InputError("its checkpoint was written by a later version, which is needed")
+        for migration in cls.migrations[layout - 1 :]:
+            current = migration(current)
+        return cls.stamped(current)
