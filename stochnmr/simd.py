@@ -22,6 +22,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numpy.typing import ArrayLike, DTypeLike
 
+from stochnmr.jit import cached_njit
 from stochnmr.stream import Array
 
 
@@ -212,7 +213,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         b"".join(Path(sys.modules[home].__file__ or "").read_bytes() for home in ours)
     )
     function.__qualname__ += f"_{digest:08x}"  # which names the cache's files
-    made: Callable[..., Any] = numba.njit(cache=True, nogil=True)(function)
+    made: Callable[..., Any] = cached_njit(nogil=True)(function)
     return made
 
 

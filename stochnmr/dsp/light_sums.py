@@ -4,7 +4,6 @@ import copy
 import math
 from typing import NamedTuple, Self
 
-import numba
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
@@ -12,6 +11,7 @@ from scipy import fft
 from stochnmr.dsp.framing import Frame
 from stochnmr.dsp.pairs import require_excitation
 from stochnmr.errors import NoEstimateError
+from stochnmr.jit import cached_njit
 from stochnmr.state import Stateful
 from stochnmr.stream import Array
 
@@ -151,7 +151,7 @@ class LightSums(Stateful):
         self._parts, self._counts = [*parts, part], [*counts, count]
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@cached_njit(nogil=True, fastmath=True)
 def _add_products(sums: Array, rows: Array, factors: Array) -> None:
     for row in range(len(rows)):
         for i in range(len(factors)):

@@ -3,12 +3,12 @@
 import math
 from itertools import pairwise
 
-import numba
 import numpy as np
 from scipy.linalg import expm
 from scipy.sparse import csgraph, csr_array
 from scipy.sparse.linalg import expm_multiply
 
+from stochnmr.jit import cached_njit
 from stochnmr.spins.liouville import Operators, X, Y, Z, liouvillian
 from stochnmr.spins.system import SpinSystem
 from stochnmr.state import Stateful
@@ -64,7 +64,7 @@ class DensityMatrix(Stateful):
         return signal
 
 
-@numba.njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+@cached_njit(fastmath=True, nogil=True, error_model="numpy")
 def _evolve(
     pulses: Array,
     state: Array,
@@ -96,7 +96,7 @@ def _evolve(
             signal[n, k] = complex(_dot(readout[k, 0], state), _dot(readout[k, 1], state))
 
 
-@numba.njit(cache=True, fastmath=True, inline="always")
+@cached_njit(fastmath=True, inline="always")
 def _dot(left: Array, right: Array) -> float:
     total = 0.0
     for i in range(len(right)):
@@ -104,7 +104,7 @@ def _dot(left: Array, right: Array) -> float:
     return total
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy", inline="always")
+@cached_njit(fastmath=True, error_model="numpy", inline="always")
 def _turn(state: Array, triples: Array, pulse: complex, twist: float) -> None:
     """Rotate about the effective field, by the quaternion (w, a, b, c)."""
     half = math.sqrt(pulse.real**2 + pulse.imag**2 + twist**2) / 2

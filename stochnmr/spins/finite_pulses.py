@@ -6,13 +6,13 @@
 import cmath
 import math
 
-import numba
 import numpy as np
 
+from stochnmr.jit import cached_njit
 from stochnmr.stream import Array
 
 
-@numba.njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+@cached_njit(fastmath=True, nogil=True, error_model="numpy")
 def evolve(pulses: Array, shares: Array, twist: Array, spins: Array, signal: Array) -> None:
     """Add to `signal`. Each pulse lasts its share of the time in which the spins `twist` rad."""
     mx, my, mz, free = spins[0], spins[1], spins[2], spins[3:7]
@@ -38,7 +38,7 @@ def evolve(pulses: Array, shares: Array, twist: Array, spins: Array, signal: Arr
         _read(mx, my, spins, signal, n)
 
 
-@numba.njit(cache=True, fastmath=True)
+@cached_njit(fastmath=True)
 def _read(mx: Array, my: Array, spins: Array, signal: Array, n: int) -> None:
     for k in range(signal.shape[1]):
         cosine, sine = spins[7 + 2 * k], spins[8 + 2 * k]
@@ -49,7 +49,7 @@ def _read(mx: Array, my: Array, spins: Array, signal: Array, n: int) -> None:
         signal[n, k] += complex(real, imag)
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
+@cached_njit(fastmath=True, error_model="numpy")
 def _shortened(flip_squared: float, twist: float, share: float) -> tuple[float, float, float]:
     """A, B and w_z of the one rotation that a pulse makes with the free precession around it.
 

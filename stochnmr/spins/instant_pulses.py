@@ -8,6 +8,7 @@ import math
 import numba
 import numpy as np
 
+from stochnmr.jit import cached_njit
 from stochnmr.simd import LANES, Index, Memory, Variable, Vector, compiled, unrolled
 from stochnmr.stream import Array
 
@@ -17,7 +18,7 @@ _TOGETHER = 4
 _SAMPLES = 128
 
 
-@numba.njit(cache=True, fastmath=True, error_model="numpy")
+@cached_njit(fastmath=True, error_model="numpy")
 def _rodrigues(angle_squared: float) -> tuple[float, float]:
     """A and B of the rotation v + A w x v + B w x (w x v): sin|w| / |w|, (1 - cos|w|) / |w|^2."""
     half = math.sqrt(angle_squared) / 2
@@ -32,7 +33,7 @@ def _rotation(u: float, v: float, sine: float, versine: float) -> tuple[float, .
     return xx, yy, zz, -versine * u * v, sine * u, sine * v
 
 
-@numba.njit(cache=True, fastmath=True, nogil=True, error_model="numpy")
+@cached_njit(fastmath=True, nogil=True, error_model="numpy")
 def evolve_one(pulses: Array, spins: Array, signal: Array) -> None:
     """A lone isochromat with one sample, for which each pulse has to wait for the last."""
     x, y, z = spins[0, 0], spins[1, 0], spins[2, 0]

@@ -1,8 +1,8 @@
 """ENDOR: nuclear lines whose saturation shows in the electron's resonance."""
 
-import numba
 import numpy as np
 
+from stochnmr.jit import cached_njit
 from stochnmr.state import Stateful
 from stochnmr.stream import Array
 
@@ -32,7 +32,7 @@ class NuclearLines(Stateful):
         return signal.astype(np.complex64)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _saturate(
     strengths: Array,
     hertz: Array,

@@ -1,9 +1,9 @@
 """Lines that a light-driven reaction polarises, under the full Bloch equations."""
 
-import numba
 import numpy as np
 from scipy.linalg import expm
 
+from stochnmr.jit import cached_njit
 from stochnmr.spins.lines import Isochromats
 from stochnmr.state import Stateful
 from stochnmr.stream import Array
@@ -44,7 +44,7 @@ class PumpedLines(Stateful):
         return signal.astype(np.complex64)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _evolve(
     pulses: Array,
     light: Array,

@@ -1,8 +1,8 @@
 """What a real receiver adds to the spins' signal: leakage, noise and an ADC."""
 
-import numba
 import numpy as np
 
+from stochnmr.jit import cached_njit
 from stochnmr.state import Stateful
 from stochnmr.stream import Array
 
@@ -24,7 +24,7 @@ class Leakage(Stateful):
         return np.outer(levels, self._shape)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _ring(levels: Array, last: Array, carried: float) -> None:
     for n in range(len(levels)):
         last[0] = levels[n] = levels[n] + carried * last[0]

@@ -1,8 +1,8 @@
 """The full Bloch equations for a grid of spins under varying gradients."""
 
-import numba
 import numpy as np
 
+from stochnmr.jit import cached_njit
 from stochnmr.spins.phantoms import Maps
 from stochnmr.state import Stateful
 from stochnmr.stream import Array
@@ -43,7 +43,7 @@ class SpinGrid(Stateful):
         return signal.astype(np.complex64)
 
 
-@numba.njit(cache=True, fastmath=True, nogil=True)
+@cached_njit(fastmath=True, nogil=True)
 def _phases(first: Array, between: Array, count: int) -> Array:
     """cos and sin of first + i between, for each pulse and i = 0 .. count-1."""
     table = np.empty((len(first), 2, count))
@@ -55,7 +55,7 @@ def _phases(first: Array, between: Array, count: int) -> Array:
     return table
 
 
-@numba.njit(cache=True, fastmath=True, nogil=True)
+@cached_njit(fastmath=True, nogil=True)
 def _evolve(
     pulses: Array,
     at_first: Array,

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import finufft
-import numba
 import numpy as np
 from scipy import fft
 
 from stochnmr.dsp.imaging.encoding import Encoding, Path
+from stochnmr.jit import cached_njit
 from stochnmr.stream import Array
 
 _ACCURACY = 1e-4
@@ -53,7 +53,7 @@ def k_points(encoding: Encoding, path: Path, pulses: Array, folds: bool = False)
     return Points(points[:, :count], strengths[:, :count], central)
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_njit(nogil=True)
 def _fill(
     x: Array,
     y: Array,

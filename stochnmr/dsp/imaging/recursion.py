@@ -6,10 +6,10 @@ of K from sample to sample and `lead` that from a pulse to its sample. This take
 
 import math
 
-import numba
 import numpy as np
 
 from stochnmr.dsp.imaging.encoding import Encoding, Path
+from stochnmr.jit import cached_njit
 from stochnmr.stream import Array
 
 
@@ -49,7 +49,7 @@ class Recursion:
         return np.asarray(scale * (sums[0].astype(float) + 1j * sums[1]).reshape(self._shape))
 
 
-@numba.njit(cache=True, fastmath=True, nogil=True)
+@cached_njit(fastmath=True, nogil=True)
 def _plane_wave(cycles: Array, shape: Array, factor: complex, wave: Array) -> None:
     """factor exp(2 pi i cycles.r) over a flattened grid, as a real and an imaginary row."""
     real, imag, size = wave[0], wave[1], 1
@@ -67,7 +67,7 @@ def _plane_wave(cycles: Array, shape: Array, factor: complex, wave: Array) -> No
         size *= count
 
 
-@numba.njit(cache=True, fastmath=True, nogil=True)
+@cached_njit(fastmath=True, nogil=True)
 def _fill_rows(
     x: Array, counted: Array, steps: Array, leads: Array, decay: float, shape: Array, rows: Array
 ) -> None:
@@ -87,7 +87,7 @@ def _fill_rows(
             row += 1
 
 
-@numba.njit(cache=True, fastmath=True, nogil=True)
+@cached_njit(fastmath=True, nogil=True)
 def _sweep(
     x: Array,
     counted: Array,

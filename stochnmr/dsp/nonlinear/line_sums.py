@@ -7,9 +7,9 @@ b(n) = sum_u conj p^u r(n+u) is what is heard at the line from pulse n on.
 from itertools import pairwise
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from stochnmr.jit import cached_njit
 from stochnmr.stream import Array
 
 GROUPS = 32
@@ -111,7 +111,7 @@ def is_real(x: Array) -> bool:
     return bool(abs(x @ x) > np.vdot(x, x).real / 2)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@cached_njit(nogil=True, fastmath=True)
 def _filtered(values: Array, pole: complex) -> Array:
     result = values.copy()
     for n in range(1, len(values)):
@@ -119,7 +119,7 @@ def _filtered(values: Array, pole: complex) -> Array:
     return result
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@cached_njit(nogil=True, fastmath=True)
 def _echo(x: Array, a: Array, b: Array, delays: Array, memory: float) -> Array:
     """-Re sum_n b(n + t) conj x(n) sum_t2 memory^(t2 - 1) conj x(n - t2) a(n - t2 - t).
 
