@@ -50,7 +50,7 @@ class Graph:
 
     def check(self) -> list[str]:
         """Raise InputError if the graph cannot run. Otherwise give its warnings."""
-        return make_plan(self._description).warnings
+        return make_plan(self._description, has_folder=False).warnings
 
     def stream(self, pulses: int | None = None) -> Iterator[dict[str, Result]]:
         """Run, and give the latest result of each estimator whenever one changes.
@@ -59,7 +59,7 @@ class Graph:
         graph waits while the caller works. Dashboards are left out.
         """
         run = self._description.run | ({} if pulses is None else {"pulses": pulses})
-        plan = make_plan(dataclasses.replace(self._description, run=run))
+        plan = make_plan(dataclasses.replace(self._description, run=run), has_folder=False)
         nodes = {name: node for name, node in plan.nodes.items() if not node.is_viewer}
         estimators = sum(node.is_estimator for node in nodes.values())
         plan = dataclasses.replace(plan, nodes=nodes)

@@ -1,12 +1,20 @@
 """The ways in which a run goes wrong, and help in wording them."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
+
+_MOST_CHARACTERS = 2000
+_LONGEST_WORD = 300
+_MOST_LISTED = 50
 
 
 class InputError(ValueError):
     """A file, setting or argument is wrong. The command line exits with status 2."""
+
+    def __str__(self) -> str:
+        return shortened(super().__str__())
 
 
 class NoEstimateError(InputError):
@@ -15,6 +23,30 @@ class NoEstimateError(InputError):
 
 class RunError(RuntimeError):
     """A run failed. The command line exits with status 1."""
+
+    def __str__(self) -> str:
+        return shortened(super().__str__())
+
+
+def shortened(message: str) -> str:
+    """A message of at most 2,000 characters, however much input it quotes.
+
+    Very long words lose their middle, and then the whole does. The place that it begins with,
+    and the advice that it ends with, are kept.
+    """
+    message = re.sub(r"\S+", lambda word: _cut(word[0], _LONGEST_WORD), message)
+    return _cut(message, _MOST_CHARACTERS)
+
+
+def _cut(text: str, most: int) -> str:
+    kept = (most - len("[...]")) // 2
+    return text if len(text) <= most else f"{text[:kept]}[...]{text[-kept:]}"
+
+
+def listed(items: Sequence[str], most: int = _MOST_LISTED) -> str:
+    """The first `most` items with commas between them, and a count of any others."""
+    others = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + others
 
 
 @contextmanager
@@ -43,4 +75,4 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     by_lower_case = {choice.lower(): choice for choice in choices}
     if close := get_close_matches(word.lower(), by_lower_case, n=1):
         return f"did you mean {by_lower_case[close[0]]!r}?"
-    return f"choose from {', '.join(by_lower_case.values())}" if by_lower_case else "there are none"
+    return f"choose from {listed([*by_lower_case.values()])}" if by_lower_case else "there are none"

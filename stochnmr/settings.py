@@ -1,6 +1,7 @@
 """Typed, frozen settings, and their errors in a user's terms."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
@@ -18,7 +19,8 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from stochnmr.errors import InputError, suggest
+from stochnmr.bounds import check_value, refusing_long_paths
+from stochnmr.errors import InputError, blaming, suggest
 from stochnmr.units import parse_quantity
 
 
@@ -28,7 +30,11 @@ def _quantity(dimension: str) -> BeforeValidator:
 
 def _beside_graph_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = info.context or Path()
-    return (folder / path.expanduser()).resolve()
+    path = (folder / path.expanduser()).resolve()
+    # Any other fault is for the node to report, which knows whether the file must exist.
+    with suppress(OSError), refusing_long_paths():
+        path.stat()
+    return path
 
 
 Time = Annotated[float, _quantity("time")]
@@ -91,6 +97,9 @@ def read_settings(
     model: type[SettingsT], values: Mapping[str, Any], folder: Path | None = None
 ) -> SettingsT:
     """Checked settings, with paths relative to `folder`. Errors name key, cause and correction."""
+    for key, value in values.items():
+        with blaming(f"key {key!r}"):
+            check_value(value)
     try:
         return model.model_validate(values, context=folder)
     except ValidationError as error:

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from numbers import Real
 
 from stochnmr.errors import InputError, suggest
@@ -28,7 +28,7 @@ _SCALES: dict[str, dict[str, str | float]] = {
     "gradient": _GRADIENTS,
     "slew rate": {f"{unit}/s": scale for unit, scale in _GRADIENTS.items()},
 }
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*([^\d\s.,]*)\s*")
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d++\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*+([^\d\s.,]*)\s*")
 # Not the comma of "1,500", which may as well mark thousands.
 _DECIMAL_COMMA = re.compile(r"(?<![\d.,])(?![1-9]\d{0,2},\d{3}(?!\d))(\d+),(?=\d)")
 
@@ -37,7 +37,7 @@ def parse_quantity(value: object, dimension: str) -> float:
     """The value in s, Hz, rad, ppm, m, Hz/m or Hz/m/s. Only an angle must name its unit."""
     unit = ""
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = Decimal(float(value))
+        number = Decimal(value if isinstance(value, int) else float(value))
     elif isinstance(value, str) and (match := _QUANTITY.fullmatch(_plain(value))):
         number, unit = Decimal(match[1]), match[2]
     else:
@@ -47,7 +47,8 @@ def parse_quantity(value: object, dimension: str) -> float:
     if dimension == "angle" and not unit and number:
         raise InputError(f'an angle needs its unit: write "{value} deg" or "{value} rad"')
     # In decimal, so that "200 us" is exactly the float 0.0002.
-    quantity = float(number * Decimal(_scale(unit, dimension)))
+    with localcontext(traps=[]):  # an overflow gives infinity
+        quantity = float(number * Decimal(_scale(unit, dimension)))
     if not math.isfinite(quantity):
         raise InputError(f"{value!r} is not finite")
     return quantity

@@ -3,15 +3,45 @@
 import importlib
 import pkgutil
 import sys
-from typing import Annotated
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Annotated, Any
 
 import typer
 from typer import Option
+from typer.core import TyperGroup
 
 from stochnmr import __version__, cli
-from stochnmr.errors import InputError, RunError
+from stochnmr.bounds import refusing_long_paths
+from stochnmr.errors import InputError, RunError, shortened
+
+
+@contextmanager
+def _short_usage_errors() -> Iterator[None]:
+    """Typer quotes a bad argument whole. It exports no class that covers all such errors."""
+    try:
+        yield
+    except Exception as error:
+        if hasattr(error, "format_message") and hasattr(error, "message"):
+            error.message = shortened(error.message)
+        raise
+
+
+class _Commands(TyperGroup):
+    """Gives every command the same short refusal of an argument that is too long."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        # With no arguments, the error's message is the help.
+        with _short_usage_errors() if args else nullcontext():
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        with _short_usage_errors(), refusing_long_paths():
+            return super().invoke(ctx)
+
 
 app = typer.Typer(
+    cls=_Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

@@ -44,7 +44,7 @@ def pulseq(
     from stochnmr.graph.description import load_description
     from stochnmr.graph.planning import make_plan
 
-    plan = make_plan(changed(load_description(graph), changes, pulses))
+    plan = make_plan(changed(load_description(graph), changes, pulses), has_folder=False)
     print(export_pulseq(plan, node, file, {key: given[key] for key in Scanner.model_fields}, force))
 
 

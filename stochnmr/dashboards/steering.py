@@ -1,22 +1,23 @@
 """Reading a command that came over HTTP. Only what the run itself offers gets through."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
 from stochnmr.errors import InputError, suggest
+from stochnmr.formats.structured_text import parse_json
 
 _COMMANDS = ("pause", "resume", "stop", "snapshot", "reset", "set")
+_FORM = 'a command is JSON, such as {"command": "pause"}'
 
 
 def read_command(body: bytes, record: Mapping[str, Any] | None) -> tuple[str, dict[str, Any]]:
     """The command and its arguments, from a JSON object."""
     try:
-        arguments = json.loads(body)
-    except (ValueError, RecursionError):
-        arguments = None
+        arguments = parse_json(body)
+    except ValueError as error:
+        raise InputError(f"{_FORM}: {error}") from None
     if not isinstance(arguments, dict) or "command" not in arguments:
-        raise InputError('a command is JSON, such as {"command": "pause"}')
+        raise InputError(_FORM)
     if (command := arguments.pop("command")) not in _COMMANDS:
         raise InputError(f"{command!r} is not a command; {suggest(str(command), _COMMANDS)}")
     if arguments.keys() != ({"key", "value"} if command == "set" else set()):

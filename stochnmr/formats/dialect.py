@@ -30,7 +30,10 @@ def split(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
     if '"' in line:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error as error:
+            raise InputError(f"the line that begins {line[:20]!r} has a {error}") from None
     else:
         cells = line.split(delimiter)
     cells = [cell.strip() for cell in cells]

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from stochnmr.errors import InputError, suggest
+from stochnmr.errors import InputError, listed, suggest
 from stochnmr.formats.table import Table
 
 # One column, or the two that hold a signal's real and imaginary parts.
@@ -12,6 +12,7 @@ Signal = tuple[int, ...]
 
 PAIR = ("excitation", "response")
 
+_MOST_LABELS = 16
 _ROLE_WORDS = {
     "excitation": {"excitation", "exc", "stimulus", "drive", "input", "in", "vin", "tx", "x", "u"},
     "response": {"response", "resp", "output", "out", "vout", "rx", "y"},
@@ -123,12 +124,12 @@ def assign(table: Table, free: list[int], roles: Sequence[str]) -> dict[str, Sig
             return found | {open_roles[0]: signal}
     if len(open_roles) == len(rest) == 2 and (pair := _in_order(table, rest)):
         return {role: (column,) for role, column in zip(roles, pair, strict=True)}
-    listed = ", ".join(map(table.label, free)) or "no signal"
+    labels = listed([table.label(column) for column in free], _MOST_LABELS) or "no signal"
     if len(free) < len(roles):
-        raise InputError(f"it holds only {listed}, but the {' and the '.join(roles)} must be read")
+        raise InputError(f"it holds only {labels}, but the {' and the '.join(roles)} must be read")
     options = " and ".join(f"--{role}" for role in open_roles)
     raise InputError(
-        f"cannot tell the {' and the '.join(open_roles)} among {listed}; choose by name or number"
+        f"cannot tell the {' and the '.join(open_roles)} among {labels}; choose by name or number"
         f" with {options} (in a graph file, the keys of the same name)"
     )
 

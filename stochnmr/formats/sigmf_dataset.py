@@ -1,6 +1,5 @@
 """The samples of any SigMF recording, as rows with a column for each channel."""
 
-import json
 import re
 import tarfile
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from stochnmr.errors import InputError
+from stochnmr.formats.structured_text import parse_json
 from stochnmr.formats.text import read_text
 from stochnmr.stream import Array
 
@@ -139,7 +139,7 @@ def _sibling(path: Path, suffix: str) -> Path:
 def _located(path: Path) -> tuple[dict[str, Any], Path, int, int]:
     """The metadata, and the file, offset and size of the data."""
     if path.suffix.lower() != ARCHIVE:
-        meta = json.loads(read_text(_sibling(path, META), _MAX_META_BYTES))
+        meta = parse_json(read_text(_sibling(path, META), _MAX_META_BYTES), any_depth=True)
         data = path.with_name(meta["global"].get("core:dataset", _sibling(path, DATA).name))
         return meta, data, 0, data.stat().st_size
     with tarfile.open(path, "r:") as archive:
@@ -150,4 +150,5 @@ def _located(path: Path) -> tuple[dict[str, Any], Path, int, int]:
                 f"the archive holds {len(members)} recordings; unpack it, and name one"
             )
         member = archive.getmember(members[0].name.removesuffix(META) + DATA)
-        return json.loads(file.read(_MAX_META_BYTES)), path, member.offset_data, member.size
+        meta = parse_json(file.read(_MAX_META_BYTES), any_depth=True)
+        return meta, path, member.offset_data, member.size

@@ -13,9 +13,18 @@ from stochnmr.formats import dialect
 from stochnmr.formats.dialect import DecimalMark, Notation
 from stochnmr.formats.roles import PAIR, role_of
 from stochnmr.formats.text_header import find_names, numbers_the_columns
-from stochnmr.formats.text_lines import ERROR_CELL, Line, is_blank, is_comment, numbered_lines
+from stochnmr.formats.text_lines import (
+    ERROR_CELL,
+    ROWS_HINT,
+    Line,
+    is_blank,
+    is_comment,
+    numbered_lines,
+)
 
 _SAMPLE_LINES = 2000
+# So few lines of so many cells are signals that were saved as rows.
+_FEW_LINES, _MANY_CELLS = 16, 2**14
 # Meant as a number, so to be reported, not passed over: 0.5x, 12 mV, #VALUE!. Not so a date.
 _SPOILT = re.compile(
     rf"[-+]?\d*[.,]\d+[^\d.,]*|[-+]?\d+ ?[mµμunk]?[sV]|{ERROR_CELL}", re.IGNORECASE
@@ -58,9 +67,11 @@ class Layout:
 
 
 def find_layout(path: Path, decimal: DecimalMark | None) -> Layout:
+    """Found from the first 2,000 lines. `decimal` settles numbers that read both ways."""
     lines = list(itertools.islice(_filled_lines(path), _SAMPLE_LINES))
     sample = [line for line in lines if not is_comment(line[1])]
     delimiter = dialect.find_delimiter([text for _, text in sample], decimal)
+    _refuse_signals_in_rows(sample, delimiter)
     rows = [_row(line, delimiter) for line in sample]
     rows = rows[_first_row(rows) :]
     # A stray long row must not widen the table.
@@ -109,6 +120,17 @@ def find_layout(path: Path, decimal: DecimalMark | None) -> Layout:
 
 def _filled_lines(path: Path) -> Iterator[Line]:
     return (line for line in numbered_lines(path) if not is_blank(line[1]))
+
+
+def _refuse_signals_in_rows(sample: Sequence[Line], delimiter: str | None) -> None:
+    """Before the cells are looked at one by one, which would take minutes."""
+    widths = (len(dialect.split(text, delimiter)) for _, text in reversed(sample[-_FEW_LINES:]))
+    wide = list(itertools.takewhile(lambda width: width > _MANY_CELLS, widths))
+    if 0 < len(wide) < _FEW_LINES:
+        raise InputError(
+            f"line {sample[-1][0]} has {wide[0]:,} cells, and the limit for fewer than"
+            f" {_FEW_LINES} such lines is {_MANY_CELLS:,}; {ROWS_HINT}"
+        )
 
 
 def _row(line: Line, delimiter: str | None) -> _Row:

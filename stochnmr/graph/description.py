@@ -9,10 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from stochnmr import examples
-from stochnmr.errors import InputError, suggest
+from stochnmr.bounds import check_value, refusing_long_paths
+from stochnmr.errors import InputError, blaming, suggest
+from stochnmr.formats.structured_text import parse_toml
 from stochnmr.formats.text import read_text
 
 _MAX_FILE_BYTES = 2**24
+_LONGEST_HINTED_LINE = 500
 _TYPOGRAPHIC = str.maketrans("\xa0\u202f\u201c\u201d\u201e\u2018\u2019\u2212", '  """\'\'-')
 _TABLES = ("run", "nodes", "hosts")
 
@@ -36,11 +39,13 @@ class Description:
         for key in path:
             place = place[_existing_key(place, key, dotted_key)]
         key_or_index = last if isinstance(place, dict) else _existing_key(place, last, dotted_key)
+        with blaming(f"cannot set {dotted_key!r}"):
+            check_value(value)
         place[key_or_index] = copy.deepcopy(value)
 
 
 def _existing_key(place: Any, key: str, dotted_key: str) -> str | int:
-    if isinstance(place, list) and key.isdecimal() and int(key) < len(place):
+    if isinstance(place, list) and key.isdecimal() and float(key) < len(place):
         return int(key)
     if isinstance(place, dict) and key in place:
         return key
@@ -55,7 +60,8 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     if not equals:
         raise InputError(f"{text!r} should be NODE.KEY=VALUE")
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
+        with blaming(f"cannot set {key!r}"):
+            return key, parse_toml(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         return key, value
 
@@ -67,6 +73,8 @@ def _hint(text: str, error: str) -> str:
     line, column = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
     if not (character := line[column : column + 1]).isascii() and not character.isalpha():
         return f"; that character is a {unicodedata.name(character, repr(character)).lower()}"
+    if len(line) > _LONGEST_HINTED_LINE:  # the pattern below would take too long
+        return ""
     if re.search(r"=\s*(\w|[-+.\d]+\s*\w+)[^\"']*$", line) and "overwrite" not in error:
         return '; text, and a number with a unit, go in quotes, as in "200 us"'
     return ""
@@ -77,7 +85,7 @@ def _loaded(text: str) -> dict[str, Any]:
     lines = text.split("\n")
     while True:
         try:
-            return tomllib.loads("\n".join(lines))
+            return parse_toml("\n".join(lines))
         except tomllib.TOMLDecodeError as error:
             place = re.search(r"line (\d+)", str(error))
             at = int(place[1]) - 1 if place else -1
@@ -95,6 +103,7 @@ def _lowered(table: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
     }
 
 
+@refusing_long_paths()
 def load_description(graph: str | Path) -> Description:
     """Read a graph file or, if there is no such file, the bundled example of that name."""
     path, bundled = Path(graph), examples.paths()
@@ -107,8 +116,9 @@ def load_description(graph: str | Path) -> Description:
         path = bundled[str(graph)]
     text = read_text(path, _MAX_FILE_BYTES)
     try:
-        tables = _lowered(_loaded(text), _TABLES)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        with blaming(str(graph)):
+            tables = _lowered(_loaded(text), _TABLES)
+    except tomllib.TOMLDecodeError as error:
         raise InputError(f"{graph}: not valid TOML: {error}{_hint(text, str(error))}") from None
     for key, table in tables.items():
         if key not in _TABLES:

@@ -1,11 +1,13 @@
 """Checking a whole graph before anything runs."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
+from stochnmr.bounds import check_file_name, room_in_name
 from stochnmr.errors import InputError, blaming, suggest
 from stochnmr.graph.description import Description
 from stochnmr.graph.hosts import read_hosts
@@ -19,7 +21,8 @@ from stochnmr.settings import holds_a_path, read_settings
 _NAME = re.compile(r"\w([\w -]{0,62}\w)?")
 
 
-def make_plan(description: Description) -> Plan:
+def make_plan(description: Description, *, has_folder: bool = True) -> Plan:
+    """Check a graph and open its nodes. Without a folder, no file is named after a node."""
     with blaming(description.origin):
         with blaming("[run]"):
             run = read_settings(RunSettings, description.run)
@@ -42,6 +45,8 @@ def make_plan(description: Description) -> Plan:
         plan = Plan(description, run, nodes, warnings, opened, headers, hosts)
         _check_steering(plan)
         _check_exclusive(opened)
+        if has_folder:
+            _check_file_names(plan)
         return plan
 
 
@@ -85,13 +90,30 @@ def _listed_inputs(given: Any, node_class: type[Node]) -> tuple[str, ...]:
 def _check_names(names: list[str]) -> None:
     if not names:
         raise InputError("the graph has no nodes; each is a table, [nodes.NAME]")
+    spellings = Counter(name.casefold() for name in names)
     for name in names:
         if not _NAME.fullmatch(name) or name == "run":
             raise InputError(
                 f"node {name!r}: a name is up to 64 letters, digits, spaces, - and _, and not 'run'"
             )
-        if sum(other.casefold() == name.casefold() for other in names) > 1:
+        if spellings[name.casefold()] > 1:
             raise InputError(f"node {name!r}: another name differs from it only in letter case")
+
+
+def _check_file_names(plan: Plan) -> None:
+    """A letter may take four bytes, so a name of 64 can be too long for the node's files."""
+    for name, node in plan.nodes.items():
+        files = [*plan.opened[name].files, *[f"{name}.npz"] * node.is_estimator]
+        if plan.run.checkpoint and not node.is_viewer:
+            files.append(first_state := f"{name}.1.npz")
+            if 0 <= (room := room_in_name(first_state)) < 8:
+                plan.warnings.append(
+                    f"node {name!r}: its name is so long that the run will fail at checkpoint"
+                    f" {10 ** (room + 1):,}; shorten it"
+                )
+        with blaming(f"node {name!r}"):
+            for file in files:
+                check_file_name(Path(file).name)
 
 
 def check_inputs(node: NodePlan, nodes: Mapping[str, NodePlan]) -> None:
