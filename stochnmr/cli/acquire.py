@@ -68,6 +68,9 @@ def correlate(
     excitation: Column = None,
     response: Column = None,
     decimal: Annotated[str | None, Option(metavar="MARK", help="Decimal mark: . or ,")] = None,
+    conjugate: Annotated[
+        str | None, Option(metavar="SIDE", help="Negate Q of: excitation, response or both.")
+    ] = None,
     out: Out = None,
     pulses: Pulses = None,
     changes: Changes = None,
@@ -85,6 +88,7 @@ def correlate(
         "response": response,
         "decimal": decimal,
         "remove_mean": not keep_mean,
+        "conjugate": conjugate,
     }
     options = Options(out, force, resume, headless, in_process, json_logs)
     with starting(options) as started:

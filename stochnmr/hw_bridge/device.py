@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 from stochnmr.state import Stateful
 from stochnmr.stream import Block, Header
@@ -17,6 +17,9 @@ class Device(Stateful, ABC):
 
     #: The longest that it may wait in one call, in seconds, beyond the pulses' own duration.
     patience = 0.0
+    #: True if it acts on the key `conjugate` itself, so that its bridge must not. A device that
+    #: compares what it hears with what it sent, as to find its delay, has to.
+    conjugates_itself: ClassVar[bool] = False
     #: True once the run is to stop. A device that waits should ask, and play no more.
     is_stopping: Callable[[], bool] = staticmethod(lambda: False)
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from stochnmr.errors import InputError
+from stochnmr.hw_bridge.wiring import Conjugate
 from stochnmr.settings import Angle, BaseSettings
 from stochnmr.spatial_units import Gradient, Slew
 from stochnmr.stream import Array, Block, Header
@@ -25,6 +26,8 @@ class Limits(BaseSettings):
 
 
 class TransmitterSettings(BaseSettings):
+    """The keys that every instrument's bridge has. Subclass it to add those of one instrument."""
+
     full_scale_flip: Angle = Field(
         "1 rad",  # type: ignore[assignment]
         gt=0,
@@ -32,6 +35,7 @@ class TransmitterSettings(BaseSettings):
     )
     amplifier: bool = Field(True, description="the output drives an amplifier, so needs `limits`")
     limits: Limits | None = Field(None, description="nothing beyond them is ever sent")
+    conjugate: Conjugate = None
 
     @model_validator(mode="after")
     def _has_limits(self) -> Self:

@@ -5,6 +5,7 @@ from typing import Any, Self
 from pydantic import Field, create_model, model_validator
 
 from stochnmr.hw_bridge.samples import KINDS
+from stochnmr.hw_bridge.wiring import Conjugate
 from stochnmr.settings import Angle, BaseSettings, Time
 
 _KEYS: dict[str, Any] = {
@@ -19,6 +20,8 @@ class Receiver(BaseSettings):
 
 
 class SimulatorSettings(_OneSample):  # type: ignore[misc]
+    """One sample, and the ways in which the spectrometer departs from an ideal one."""
+
     samples_per_pulse: int = Field(
         1, ge=1, le=1024, description="ADC samples, spread evenly from one pulse's end to the next"
     )
@@ -34,6 +37,7 @@ class SimulatorSettings(_OneSample):  # type: ignore[misc]
     full_scale: float | None = Field(None, gt=0, description="level at which the ADC clips")
     adc_bits: int | None = Field(None, ge=1, le=24, description="resolution over +-`full_scale`")
     seed: int = Field(0, ge=0, description="seed of the receiver noise")
+    conjugate: Conjugate = None
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:

@@ -1,22 +1,33 @@
 from stochnmr.graph.node import Node
 from stochnmr.hw_bridge.device import Device
+from stochnmr.hw_bridge.wiring import conjugate_channels, conjugated, conjugation_step
 from stochnmr.stream import Block, Header
 
 
 class Bridge(Node):
-    """Plays its input through a device, and passes on what was played with what was heard."""
+    """Plays its input through a device, and passes on what was played with what was heard.
+
+    With the key `conjugate`, the device is given conj(x), or its response is conjugated, or both.
+    The excitation that is passed on is always x, which is what reaches the spins if the key is true
+    to the wiring.
+    """
 
     plays = True
     is_live = True
     saved = ("_device",)
+    _conjugate: tuple[str, ...] = ()
 
     def make_device(self, header: Header) -> Device:
+        """The device that will play a stream with this header. Making it transmits nothing."""
         raise NotImplementedError
 
     def open(self, header: Header) -> Header:
         header.require("excitation")
         device = self._device = self.make_device(header)
         heard = device.describe()
+        if channels := conjugate_channels(self.settings):
+            heard = heard.replace(step=conjugation_step(channels))
+            self._conjugate = () if device.conjugates_itself else channels
         self.report.update(device.report)
         self.warnings.update(device.warnings)
         device.report, device.warnings = self.report, self.warnings
@@ -30,10 +41,14 @@ class Bridge(Node):
         self._device.start()
 
     def process(self, block: Block) -> Block | None:
-        return self._device.exchange(block)
+        return self._as_wired(self._device.exchange(conjugated(block, self._conjugate)))
 
     def finish(self) -> Block | None:
-        return self._device.drain()
+        return self._as_wired(self._device.drain())
 
     def close(self) -> None:
         self._device.close()
+
+    def _as_wired(self, heard: Block | None) -> Block | None:
+        """Conjugating the excitation a second time gives back the input's, to the last bit."""
+        return None if heard is None else conjugated(heard, self._conjugate)

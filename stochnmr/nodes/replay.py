@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 from pydantic import Field
 
 from stochnmr.errors import InputError
@@ -11,6 +12,12 @@ from stochnmr.formats.recording import Recording
 from stochnmr.formats.sigmf import SigmfRecording
 from stochnmr.formats.table import ROWS
 from stochnmr.graph.node import Source
+from stochnmr.hw_bridge.wiring import (
+    Conjugate,
+    conjugate_channels,
+    conjugated,
+    conjugated_recording,
+)
 from stochnmr.nodes._recorded_stream import means_of, open_stream, replayed_header
 from stochnmr.settings import BaseSettings, FilePath, Frequency
 from stochnmr.stream import Block, Header, seal
@@ -34,6 +41,7 @@ class Replay(Source):
         period: int | None = Field(None, ge=2, description="pulses in a cycle, if it is cyclic")
         decimal: DecimalMark | None = Field(None, description="decimal mark of a text table")
         remove_mean: bool = Field(False, description="subtract each channel's mean")
+        conjugate: Conjugate = None
 
     settings: Settings
     saved = ("_next", "_means")
@@ -44,9 +52,10 @@ class Replay(Source):
         header, origin = self._open_stream(self._stream) if self._stream else self._open_table()
         self.report["reading"] = f"{origin}, at {1 / header.repetition_time:g} Hz"
         steps = (self.report["reading"], *(["means removed"] if settings.remove_mean else []))
-        return header.replace(
+        header = header.replace(
             period=settings.period or header.period, steps=(*header.steps, *steps)
         )
+        return conjugated_recording(header, conjugate_channels(settings))
 
     def _open_stream(self, stream: SigmfRecording) -> tuple[Header, str]:
         for key in ("response_path", "excitation", "response", "decimal"):
@@ -131,11 +140,19 @@ class Replay(Source):
                 whole = whole.replace(
                     **{name: seal(whole[name] - mean) for name, mean in self._means.items()}
                 )
+            if whole.stop > self._next:
+                whole = self._conjugated(whole)
             while self._next < whole.stop:
                 first = max(self._next, whole.start)
                 block = whole.cut(first, first + size)
                 self._next = block.stop
                 yield block
+
+    def _conjugated(self, block: Block) -> Block:
+        channels = conjugate_channels(self.settings)
+        if channels and not any(np.iscomplexobj(block.get(name)) for name in channels):
+            self.warn(f"key 'conjugate' changes nothing: no {' or '.join(channels)} is complex")
+        return conjugated(block, channels)
 
     def _pieces(self) -> Iterator[Block]:
         if stream := self._stream:

@@ -15,6 +15,7 @@ from stochnmr.graph.node import Source, open_node
 from stochnmr.graph.planning import plan_node
 from stochnmr.graph.run_settings import UNPACED_BLOCK, RunSettings
 from stochnmr.graph.stop import Stop
+from stochnmr.hw_bridge.wiring import conjugate_channels, conjugation_step
 from stochnmr.nodes._recorded_stream import open_stream
 
 
@@ -35,11 +36,13 @@ class Recorded:
     def __init__(self, path: Path, settings: Mapping[str, Any], folder: Path, run: RunSettings):
         self.path = path = path.resolve()
         planned = plan_node("replay", {**settings, "type": "replay", "path": str(path)}, folder)
+        if _is_conjugated_already(planned.settings, folder / settings.get("path", path)):
+            planned = planned.changed("conjugate", None)
         self._replay, given = cast(Source, planned.build(run)), planned.settings
         self.header = open_node(self._replay, [])
         #: None if the file must be read in order, and so needs a `copy`.
         self.seekable: Seekable | None = None
-        if given.response_path or given.remove_mean:
+        if given.response_path or given.remove_mean or given.conjugate:
             return
         if open_stream(path):
             self.seekable = Seekable(path)
@@ -64,3 +67,12 @@ class Recorded:
         finally:
             writer.close()
         return Seekable(files_of(folder / "copy")[0])
+
+
+def _is_conjugated_already(replay: Any, original: Path) -> bool:
+    """True of what a recorder wrote behind a replay of `original` that has the key `conjugate`."""
+    channels = conjugate_channels(replay)
+    if not channels or replay.path == original.expanduser().resolve():
+        return False
+    stream = open_stream(replay.path)
+    return stream is not None and conjugation_step(channels) in stream.header.steps
