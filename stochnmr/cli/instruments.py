@@ -32,6 +32,9 @@ def console(
         str | None, Option(metavar="HZ", help="Of zero offset; by default, whatever is played.")
     ] = None,
     gradient: Annotated[str, Option(metavar="HZ/M", help="At full scale.")] = "1 MHz/m",
+    open_cic: Annotated[
+        bool, Option("--open-cic", help="Have the open-source CIC core, which needs cic_shift.")
+    ] = False,
     fast: Annotated[bool, Option("--fast", help="Answer sooner than in real time.")] = False,
     node: Annotated[str | None, Option(metavar="NAME", help="Which simulator, of several.")] = None,
     changes: Changes = None,
@@ -43,4 +46,4 @@ def console(
 
     plan = make_plan(changed(load_description(graph), changes, None))
     hardware = {"nutation": nutation, "frequency": frequency, "gradient": gradient}
-    serve_console(plan, node, hardware, port, realtime=not fast)
+    serve_console(plan, node, hardware | {"is_cic_open": open_cic}, port, realtime=not fast)

@@ -18,6 +18,7 @@ class Hardware(BaseSettings):
     nutation: Frequency = Field(gt=0)
     frequency: Frequency | None = Field(gt=0)
     gradient: Gradient
+    is_cic_open: bool
 
 
 def serve_console(

@@ -11,6 +11,7 @@ from stochnmr.commands.headers import opened
 from stochnmr.graph.description import load_description
 from stochnmr.graph.planning import make_plan
 from stochnmr.hw_bridge.marcos import words
+from stochnmr.hw_bridge.marcos.boards import BOARDS
 from stochnmr.hw_bridge.marcos.client import Client
 from stochnmr.hw_bridge.marcos.probes import Probe
 from stochnmr.hw_bridge.samples import KINDS
@@ -65,6 +66,70 @@ def test_a_magnet_off_the_consoles_frequency_shifts_the_line():
     with Console(one_line(frequency=2e6 - 1125)) as console:
         found = graph(console.table).run()["spectrum"]
     assert found["frequency_hz"][np.argmax(abs(found["spectrum"]))] == pytest.approx(-625)
+
+
+def test_conjugating_what_the_board_sends_leaves_no_line():
+    with Console(one_line()) as console:
+        right = graph(console.table).run()["correlator"]
+        wrong = graph(console.table | {"conjugate": "excitation"}).run()["correlator"]
+    assert abs(wrong["kernel"]).max() < 0.2 * abs(right["kernel"][0])
+
+
+@pytest.mark.parametrize("samples", [10, 60])
+def test_the_open_decimator_has_the_gain_of_the_other_once_it_is_told_its_shift(samples):
+    def kernel(is_cic_open):
+        with Console(one_line(is_cic_open=is_cic_open)) as console:
+            table = console.table | {"cic_shift": is_cic_open, "samples_per_pulse": samples}
+            return graph(table, 1070).run()["correlator"]["kernel"]
+
+    assert relative_error(kernel(True), kernel(False)) < 1e-6
+
+
+def test_an_open_decimator_that_is_not_told_its_shift_is_pointed_out():
+    with Console(one_line(is_cic_open=True)) as console, pytest.warns(match="cic_shift = true"):
+        graph(console.table | {"samples_per_pulse": 60}, 1070).run()
+
+
+def send_without_waiting(console, board, polls):
+    """Two words for the last channel. Gives the status that was read between them."""
+    client = Client("127.0.0.1", console.port, 30)
+    client.do("direct", board.control())
+    statuses = []
+    for level in (0.25, 0.5):
+        word = int(board.word(np.array(level), 3, True))
+        client.do("direct", 2 << 24 | word >> 16)
+        client.do("direct", 1 << 24 | word & 0xFFFF)
+        statuses = statuses or [client.do("regrd", 5) for _ in range(polls)]
+    client.close()
+    return statuses
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_busy_rises_late_and_a_word_sent_meanwhile_is_lost_and_fails_the_next_program(name):
+    board = BOARDS[name]
+    with Console(one_line()) as console:
+        assert send_without_waiting(console, board, 3) == [0, 0, board.busy]
+        assert board.level(console.sequencer.dacs[name][3]) == pytest.approx(0.25, abs=1e-4)
+        request = [0, 0, 0, 65541, {"run_seq": words.FINISH.to_bytes(4, "little")}]
+        assert f"{name} gradient error" in console.answer(request)[5]["errors"][0]
+        assert "errors" not in console.answer(request)[5]
+
+
+@pytest.mark.parametrize("chosen", [*BOARDS, None])
+def test_neither_set_up_nor_an_earlier_clients_error_costs_the_first_segment(chosen):
+    with Console(one_line()) as console:
+        send_without_waiting(console, BOARDS[chosen or "ocra1"], 0)
+        found = graph(console.table | {"gradient_board": chosen}, 1070).run()["correlator"]
+        assert console.is_at_rest() == bool(chosen)
+    assert found.lost == 150
+
+
+@pytest.mark.filterwarnings("ignore:node")
+def test_a_gradient_word_that_is_lost_during_set_up_ends_the_run(monkeypatch):
+    monkeypatch.setattr("stochnmr.hw_bridge.marcos.client._IDLE_READS", 0)
+    with Console(one_line()) as console, pytest.raises(RunError, match="board missed a word"):
+        graph(console.table | {"gradient_board": "gpa-fhdo"}).run()
+    assert "run_seq" not in console.commands
 
 
 def one_sample_short(console, reply):
@@ -278,7 +343,7 @@ def test_ctrl_c_leaves_the_console_at_rest_and_keeps_the_result(cli):
         run.process.send_signal(signal.SIGINT)
         assert run.ends_with(0).record["status"] == "stopped"
         assert console.is_at_rest()
-        assert console.commands[-7:] == ["halt_and_reset", *["direct"] * 6]
+        assert console.commands[-8:] == ["halt_and_reset", *["direct"] * 6, "regstatus"]
     assert run.result("spectrum")["pulses"] > 0
 
 

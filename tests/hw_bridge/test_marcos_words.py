@@ -76,8 +76,8 @@ def test_the_client_takes_unsigned_values_as_signed(shared_data):
 def test_the_compiler_gives_the_recorded_train_of_pulses(shared_data):
     program, trace, _ = recorded(shared_data, "stochastic64")
     theirs = Sequencer().run(program)
-    codes = theirs.rf(theirs.buffers[w.GATES].spans(w.TX_GATE, theirs.length)[:, 0] + 1)
-    block = Block(0, excitation=codes / 32767, light=np.ones(64))
+    rf = theirs.rf(theirs.buffers[w.GATES].spans(w.TX_GATE, theirs.length)[:, 0] + 1)
+    block = Block(0, excitation=rf / 32767, light=np.ones(64))
     timing = Timing(24576, 0, 3072, 6144, 2048, 8)
     ours, _ = compile_program(block, settings(full_scale_flip="1 rad"), timing, 2e6)
     outputs = Sequencer().run(ours)
@@ -149,9 +149,26 @@ def test_the_open_decimator_gets_its_shift_one_tick_before_its_rate():
     block = Block(0, excitation=np.zeros(2))
     outputs = Sequencer().run(compile_program(block, settings(cic_shift=True), timing, 2e6)[0])
     rate = outputs.buffers[w.RX_RATE]
-    assert rate.values[1:].tolist() == [0x1000 | 12, 1000]
+    assert rate.values[1:].tolist() == [0x4000 | 12, 1000]
     valid = outputs.buffers[w.RX_CONTROL].spans(w.RATE_VALID, outputs.length)
     assert valid.tolist() == [[rate.ticks[1], rate.ticks[2] + 1]] == [[100, 102]]
+
+
+def test_the_wave_at_the_dac_has_the_phase_that_was_asked_for():
+    """The mixer tick by tick, as marcos_fpga's tx.tcl and rx.tcl wire it."""
+    block, timing = Block(0, excitation=[0.3 + 0.4j]), Timing(24576, 0, 3072, 6144, 1000, 8)
+    program, _ = compile_program(block, settings(full_scale_flip="1 rad"), timing, 2e6)
+    outputs = Sequencer().run(program)
+    ticks = np.arange(*outputs.buffers[w.TX_I].spans(0xFFFF, outputs.length)[0])
+    i, q = (outputs.buffers[buffer].at(ticks).astype(np.int16) / 32767 for buffer in (5, 6))
+    step = outputs.buffers[10].final << 16 | outputs.buffers[9].final
+    phase = 2 * np.pi * step / 2**31 * ticks
+    cosine, negative_sine = np.cos(phase), -np.sin(phase)
+    dac = i * cosine - q * negative_sine
+    np.testing.assert_allclose(dac, 0.5 * np.cos(phase + np.arctan2(0.4, 0.3)), atol=1e-4)
+    heard = 2 * np.mean(dac * (cosine + 1j * negative_sine))
+    assert heard == pytest.approx(0.3 + 0.4j, abs=1e-4)
+    assert outputs.rf(ticks[:1]) / 32767 == pytest.approx(heard, abs=1e-4)
 
 
 def test_what_the_emulation_showed_of_delays_and_short_windows():

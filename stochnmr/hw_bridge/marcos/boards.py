@@ -13,9 +13,11 @@ CHANNELS = 4
 
 
 class Board(ABC):
-    #: Its bit in the control buffer, and in register 5 while it is busy.
+    #: Its bit in the control buffer, in the status while it is busy, and in the latched status
+    #: once a word has come while it was.
     select: ClassVar[int]
     busy: ClassVar[int]
+    collided: ClassVar[int]
     #: The DAC code of no gradient.
     zero: ClassVar[int]
     #: Words that prepare it after power-on, and the clock divider to send them with.
@@ -45,7 +47,7 @@ class Board(ABC):
 class GpaFhdo(Board):
     """One serial line for all channels, which therefore change one after another."""
 
-    select, busy, zero = 2, 1 << 17, 0x8000
+    select, busy, collided, zero = 2, 1 << 17, 1 << 2, 0x8000
     setup = (
         *(0x0005000A, 0x00030100, 0x40850000),
         *(0x400B0600 + (channel << 17) for channel in range(CHANNELS)),
@@ -72,7 +74,7 @@ class GpaFhdo(Board):
 class Ocra1(Board):
     """Words are held until one says "send", and all channels change together."""
 
-    select, busy, zero = 1, 1 << 16, 0
+    select, busy, collided, zero = 1, 1 << 16, 1 << 1, 0
     setup = tuple(
         top << 24 | payload for payload in (0x400004, 0x200002, 0x100000) for top in (0, 2, 4, 7)
     )

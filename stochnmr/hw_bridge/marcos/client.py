@@ -15,7 +15,9 @@ from stochnmr.stream import Array
 VERSION = 1 << 16 | 5
 REQUEST, REPLY = 0, 128
 MAX_MESSAGE_BYTES = 2**25
-_BUSY_POLLS = 1000
+_STATUS, _LATCHED_STATUS = 5, 6
+# "Busy" rises only some ticks after a word is written, so the first reads of it say nothing.
+_IDLE_READS, _BUSY_POLLS = 2, 1000
 
 
 @dataclass(frozen=True)
@@ -84,11 +86,13 @@ class Client:
     def rest(self, board: Board | None, duration: float = 0) -> None:
         """Switch everything off: a halt alone leaves the outputs as they are.
 
-        A program of `duration` s may still be running, and has to end first.
+        A program of `duration` s may still be running, and has to end first. Errors that are
+        latched are cleared, since the server would blame them on the next program.
         """
         self.do("halt_and_reset", duration=duration)
         for buffer in (w.GATES, w.TX_I, w.TX_Q, w.TX1_I, w.TX1_Q, w.RX_CONTROL):
             self._write(buffer, 0)
+        self.do("regstatus")
         if board:
             zeros = [board.word(np.array(0.0), c, c == CHANNELS - 1) for c in range(CHANNELS)]
             self._send_words(board, tuple(map(int, zeros)))
@@ -102,13 +106,21 @@ class Client:
         self.do("direct", buffer << 24 | value & 0xFFFF)
 
     def _send_words(self, board: Board, words: tuple[int, ...]) -> None:
+        self._wait_until_idle(board)
         self._write(w.GRADIENT_CONTROL, board.control(board.setup_divider))
         for word in words:
             self._write(w.GRADIENT_HIGH, word >> 16)
             self._write(w.GRADIENT_LOW, word)
-            if all(self.do("regrd", 5) & board.busy for _ in range(_BUSY_POLLS)):
-                raise RunError("the gradient board stays busy")
+            self._wait_until_idle(board)
         self._write(w.GRADIENT_CONTROL, 0)
+        if self.do("regrd", _LATCHED_STATUS) & board.collided:
+            raise RunError("the gradient board missed a word; check that its outputs are at rest")
+
+    def _wait_until_idle(self, board: Board) -> None:
+        for _ in range(_IDLE_READS):
+            self.do("regrd", _STATUS)
+        if all(self.do("regrd", _STATUS) & board.busy for _ in range(_BUSY_POLLS)):
+            raise RunError("the gradient board stays busy")
 
     def _receive(self) -> Any:
         try:

@@ -68,7 +68,8 @@ def _pulse_writes(rows: dict[str, Array], settings: MarcosSettings, timing: Timi
     return [
         Write(-timing.gate_lead, w.GATES, light_before | rows["is_pulse"] * w.TX_GATE),
         Write(0, w.TX_I, np.rint(rows["rf"].real * w.TX_FULL_SCALE)),
-        Write(0, w.TX_Q, np.rint(rows["rf"].imag * w.TX_FULL_SCALE)),
+        # The board's mixer sends I - iQ.
+        Write(0, w.TX_Q, np.rint(-rows["rf"].imag * w.TX_FULL_SCALE)),
         Write(timing.width, w.TX_I, 0),
         Write(timing.width, w.TX_Q, 0),
         Write(timing.width, w.GATES, light),

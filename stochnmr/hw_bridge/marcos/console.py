@@ -13,6 +13,7 @@ import numpy as np
 from stochnmr.errors import InputError
 from stochnmr.hw_bridge.marcos import words as w
 from stochnmr.hw_bridge.marcos.client import MAX_MESSAGE_BYTES, REPLY, REQUEST, VERSION, cause
+from stochnmr.hw_bridge.marcos.registers import Registers
 from stochnmr.hw_bridge.marcos.sequencer import Outputs, Sequencer
 from stochnmr.stream import Array
 
@@ -36,6 +37,7 @@ class VirtualConsole:
             raise InputError(f"cannot listen on port {port}: {cause(error)}") from None
         self.port: int = self._listener.getsockname()[1]
         self.sequencer = Sequencer()
+        self._registers = Registers(self.sequencer)
         self._probe = probe
         self._realtime = realtime
         self._closing = threading.Event()
@@ -71,12 +73,14 @@ class VirtualConsole:
                 return "software"
             case "halt_and_reset", _:
                 return True
-            case "regrd" | "read_rx", _:
+            case "read_rx", _:
                 return 0
+            case "regrd", int():
+                return self._registers.read(argument)
             case "regstatus", _:
-                return [0, 0, 0, 0, 0, 0xFFFFFF, 0]
+                return [self._registers.read(index) for index in range(4, 11)]
             case "direct", int() if 0 <= argument < w.BUFFERS << 24:
-                self.sequencer.run(np.array([w.WRITE | argument & 0x7F00FFFF, w.FINISH]))
+                self._registers.write(argument >> 24, argument & 0xFFFF)
                 return 0
             case "run_seq", bytes() if len(argument) % 4 == 0:
                 return self._run(np.frombuffer(argument, "<u4"), status)
@@ -86,7 +90,8 @@ class VirtualConsole:
     def _run(self, program: Array, status: Status) -> dict[str, list[int]] | int:
         began = time.monotonic()
         outputs = self.sequencer.run(program)
-        errors, samples = list(outputs.errors), np.zeros(0)
+        errors = [*outputs.errors, *self._registers.errors_after(outputs.length)]
+        samples = np.zeros(0)
         windows = outputs.buffers[w.RX_CONTROL].spans(w.RX_ENABLED, outputs.length)
         try:
             if np.diff(windows).sum() > _MAX_SAMPLES * outputs.decimation:

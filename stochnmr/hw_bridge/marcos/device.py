@@ -137,6 +137,12 @@ class Marcos(Instrument):
         # Nothing marks a window's edge, so one sample too few or too many shifts all after it.
         if len(samples) != pulses * timing.samples:
             raise RunError(f"it gave {len(samples):,} samples for {pulses * timing.samples:,}")
+        # Any ADC has more noise than its last bit, unless the decimator has shifted that away.
+        if np.abs(samples).max() < 2 and not self._settings.cic_shift:
+            self.warnings["zeros"] = (
+                "the receiver gives only zeros; a bitstream with the open-source CIC core needs"
+                " cic_shift = true"
+            )
         windows = samples.reshape(pulses, -1)[:, SETTLING:] * cic_scaling(timing.decimation)[1]
         return (windows if windows.shape[1] > 1 else windows[:, 0]).astype(np.complex64)
 

@@ -20,8 +20,8 @@ _STEPS = 16
 
 
 def cable(outputs: Outputs) -> Array:
-    """The receiver's raw samples when it hears the transmitter, with no filter."""
-    return outputs.rf(outputs.sample_ticks()) * 65536
+    """The receiver's raw samples in MaRCoS's HDL emulation: I + iQ, with no mixer or filter."""
+    return outputs.codes(outputs.sample_ticks()) * 65536
 
 
 @dataclass
@@ -39,6 +39,8 @@ class Probe:
     gradient: float = 0.0
     #: Rms of the complex noise in each sample, before the receiver's filter.
     noise: float = 0.0
+    #: True for a bitstream whose decimator is the open-source CIC core, and not Xilinx's.
+    is_cic_open: bool = False
     random: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
 
     def __call__(self, outputs: Outputs) -> Array:
@@ -67,7 +69,7 @@ class Probe:
         if self.noise:
             signal += self.noise / 2**0.5 * self.random.normal(size=2 * len(signal)).view(complex)
         filtered = np.convolve(signal, _CIC)[: len(signal)]
-        return np.asarray(filtered / w.cic_scaling(outputs.decimation)[1])
+        return np.asarray(filtered * outputs.receiver_gain(self.is_cic_open))
 
     def warm_up(self) -> None:
         """Compile the sample's code now, or the first reply could come too late for a client."""

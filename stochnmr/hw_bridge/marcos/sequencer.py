@@ -44,17 +44,41 @@ class Outputs:
     length: int
     errors: list[str]
 
-    def rf(self, ticks: Array) -> Array:
-        """The first transmitter's I + iQ, in DAC codes."""
+    def codes(self, ticks: Array) -> Array:
+        """The first transmitter's I + iQ, as they were written to its buffers."""
         real, imaginary = (self.buffers[b].at(ticks).astype(np.int16) for b in (w.TX_I, w.TX_Q))
         return np.asarray(real + 1j * imaginary.astype(float))
 
+    def rf(self, ticks: Array) -> Array:
+        """The envelope e of what the first transmitter sends, Re[e exp(iwt)], in DAC codes.
+
+        The board's oscillator has a negative sine, exp(-iwt), and its DAC takes the real part of
+        that times I + iQ (marcos_fpga, tx.tcl). So the envelope is I - iQ. The receiver multiplies
+        by the same oscillator (rx.tcl), which gives an envelope as it is.
+        """
+        return self.codes(ticks).conj()
+
     @property
     def decimation(self) -> int:
-        rates = self.buffers[w.RX_RATE]
-        is_valid = self.buffers[w.RX_CONTROL].at(rates.ticks) & w.RATE_VALID != 0
-        taken = rates.values[is_valid & (rates.values < w.CIC_SHIFT) & (rates.values > 0)]
-        return int(taken[-1]) if len(taken) else _DECIMATION_AT_POWER_ON
+        """Ticks for each sample of the first receiver."""
+        return self._decimator_setting(0) or _DECIMATION_AT_POWER_ON
+
+    def receiver_gain(self, is_cic_open: bool) -> float:
+        """The raw sample that a steady signal of 1 gives.
+
+        The six-stage decimator's gain falls as the sixth power of its ratio. Xilinx's core makes up
+        for that by whole bits itself. The open-source core shifts by as many bits as it was told.
+        """
+        loss = (4096 / self.decimation) ** 6
+        shift = self._decimator_setting(1) if is_cic_open else int(loss).bit_length() - 1
+        return 2.0 ** (24 + shift % 256) / loss
+
+    def _decimator_setting(self, address: int) -> int:
+        """The last value written to `address`, which is bits 15:14 of a word (cic_d.sv), or 0."""
+        words = self.buffers[w.RX_RATE]
+        is_valid = self.buffers[w.RX_CONTROL].at(words.ticks) & w.RATE_VALID != 0
+        taken = words.values[is_valid & (words.values >> 14 == address)]
+        return int(taken[-1]) & 0x3FFF if len(taken) else 0
 
     def sample_ticks(self) -> Array:
         """When the first receiver gives a sample. Its counter pauses between windows."""

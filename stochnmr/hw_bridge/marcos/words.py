@@ -28,7 +28,8 @@ GATE_BITS = {"rx-gate": 2, "trigger": 4}
 RATE_VALID, RX_RELEASED, RX_ENABLED = 1 << 4, 1 << 6, 1 << 8
 LO_CLEAR = 1 << 15
 LO_STEP = CLOCK / 2**31
-CIC_SHIFT = 1 << 12
+#: Marks a word for the open-source decimator as its bit shift, and not its ratio.
+CIC_SHIFT = 1 << 14
 
 
 class Write(NamedTuple):
