@@ -78,10 +78,18 @@ def import_recording(
     conjugate: Annotated[
         bool, Option("--conjugate", help="Its receiver's phase runs against its transmitter's.")
     ] = False,
+    dwell: Annotated[
+        str | None, Option(metavar="TIME", help="Between samples, whatever the two files say.")
+    ] = None,
+    blanking: Annotated[
+        str | None, Option(metavar="TIME", help="As a sampler's, for an export of raw samples.")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Turn ISMRMRD into an NPZ recording, for `replay`."""
     from stochnmr.commands.scanner import import_raw_data
 
     options = {"is_cut_short": cut_short, "conjugate": conjugate, "force": force}
-    print(import_raw_data(data, file, sequence, coil=coil, **options))
+    print(
+        import_raw_data(data, file, sequence, coil=coil, dwell=dwell, blanking=blanking, **options)
+    )

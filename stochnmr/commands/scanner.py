@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from stochnmr.commands.headers import only_node, opened
+from stochnmr.dsp.blanking import used_samples
 from stochnmr.errors import InputError, blaming
 from stochnmr.formats.atomic import replacing
 from stochnmr.formats.pulseq_reader import read_pulseq
@@ -20,18 +21,28 @@ from stochnmr.graph.node import Source
 from stochnmr.graph.plan import Plan
 from stochnmr.graph.planning import make_plan
 from stochnmr.hw_bridge.backlog import joined
-from stochnmr.settings import BaseSettings, Frequency, read_settings
+from stochnmr.settings import BaseSettings, Frequency, Time, read_settings
 from stochnmr.spatial_units import Length
 from stochnmr.stream import Array, Block, Header
+from stochnmr.units import format_time
 
 # pypulseq holds some 7 kB for each block.
 _MAX_SEQUENCE_PULSES = 2**18
+# An acquisition counts its samples in 16 bits.
+_MAX_SAMPLES = 2**16 - 1
 
 
 class Geometry(BaseSettings):
     frequency: Frequency | None = Field(gt=0)
     matrix: list[int] = Field(max_length=3)
     fov: list[Length] = Field(max_length=3)
+
+
+class Sampling(BaseSettings):
+    """What the user says of the ADC samples of an imported file."""
+
+    dwell: Time | None = Field(gt=0)
+    blanking: Time | None = Field(ge=0)
 
 
 @contextmanager
@@ -74,11 +85,16 @@ def export_pulseq(
 
 
 def export_raw_data(record: Path, path: Path, options: Mapping[str, Any], force: bool) -> str:
+    """Write a recording as ISMRMRD, with `options` for its header. Gives a line to print."""
     geometry = read_settings(Geometry, options)
     replay = {"replay": {"type": "replay", "path": str(record)}}
     with _writing(path, force):
         pulses, header = _all_pulses(make_plan(Description(nodes=replay)), "replay")
         timing = {"rate_hz": 1 / header.repetition_time, "sample_delay_s": header.sample_delay}
+        if header.samples_per_pulse > _MAX_SAMPLES:
+            raise InputError(f"{record}: ISMRMRD holds up to {_MAX_SAMPLES:,} samples a pulse")
+        if header.samples_per_pulse > 1:
+            timing["sample_spacing_s"] = header.sample_spacing
         recording = {**pulses, **{name: np.array(value) for name, value in timing.items()}}
         frequency = geometry.frequency or header.spectrometer_frequency or 0
         write_raw_data(path, recording, frequency, geometry.matrix, geometry.fov)
@@ -94,34 +110,67 @@ def import_raw_data(
     is_cut_short: bool,
     conjugate: bool,
     force: bool,
+    dwell: str | None = None,
+    blanking: str | None = None,
 ) -> str:
+    """Write ISMRMRD as an NPZ recording, with one value for each pulse. Gives a line to print.
+
+    What was played is read from the Pulseq file `sequence`, or else from the arrays that an
+    export put beside the acquisitions.
+    """
+    sampling = read_settings(Sampling, {"dwell": dwell, "blanking": blanking})
+    if blanking if sequence else dwell:
+        raise InputError("--dwell goes with --sequence, and --blanking without it")
     with _writing(path, force):
         raw = read_raw_data(data)
         with blaming(str(data)):
-            recording = _with_sequence(raw, sequence, is_cut_short) if sequence else _as_saved(raw)
+            if sequence:
+                recording = _with_sequence(raw, sequence, is_cut_short, sampling.dwell)
+            else:
+                recording = _as_saved(raw, sampling.blanking or 0)
             response = _of_coil(recording["response"], coil)
         recording["response"] = response.conj() if conjugate else response
         with replacing(path) as file:
             np.savez(file, allow_pickle=False, **recording)
-    return f"{path}: {len(response):,} pulses, with {', '.join(recording)}"
+    summary = f"{path}: {len(response):,} pulses, with {', '.join(recording)}"
+    if "sample_spacing_s" in raw.arrays and not (sequence or blanking):
+        summary += "; each response is the mean of all its ADC samples, as there is no --blanking"
+    return summary
 
 
-def _as_saved(raw: RawData) -> dict[str, Array]:
+def _as_saved(raw: RawData, blanking: float) -> dict[str, Array]:
     if not {"excitation", "rate_hz"} <= raw.arrays.keys():
         raise InputError("it does not say what was played; give the Pulseq file as --sequence")
     if len({len(samples) for samples in raw.samples}) > 1:
         raise InputError("its acquisitions differ in their coils")
-    response = np.concatenate(raw.samples, axis=1).T
+    arrays = {name: np.squeeze(values) for name, values in raw.arrays.items()}
+    if "sample_spacing_s" in arrays:
+        if np.ptp(raw.heads["number_of_samples"]):
+            raise InputError("its acquisitions differ in their samples")
+        header = Header(
+            repetition_time=1 / float(arrays["rate_hz"]),
+            samples_per_pulse=raw.samples[0].shape[1],
+            sample_delay=float(arrays.get("sample_delay_s", 0)),
+            sample_spacing=float(arrays.pop("sample_spacing_s")),
+        )
+        live = used_samples(header, blanking, "mean")
+        response = np.array(raw.samples)[:, :, live].mean(axis=2)
+        centre = header.sample_delay + header.sample_spacing * np.mean(live)
+        arrays["sample_delay_s"] = np.array(centre)
+    elif blanking:
+        raise InputError("it has one sample for each pulse, so --blanking has none to choose")
+    else:
+        response = np.concatenate(raw.samples, axis=1).T
     if len(response) != len(raw.arrays["excitation"]):
         raise InputError(
             f"it has {len(response):,} samples for {len(raw.arrays['excitation']):,} pulses"
         )
-    return {name: np.squeeze(values) for name, values in raw.arrays.items()} | {
-        "response": response
-    }
+    return arrays | {"response": response}
 
 
-def _with_sequence(raw: RawData, sequence: Path, is_cut_short: bool) -> dict[str, Array]:
+def _with_sequence(
+    raw: RawData, sequence: Path, is_cut_short: bool, dwell: float | None
+) -> dict[str, Array]:
     """One acquisition answers each pulse, and the mean of its samples is the response."""
     train = read_pulseq(sequence)
     count, played = len(raw.samples), len(train.channels["excitation"])
@@ -142,9 +191,18 @@ def _with_sequence(raw: RawData, sequence: Path, is_cut_short: bool) -> dict[str
     if any(np.ptp(raw.heads[field]) for field in layout):
         raise InputError("its acquisitions differ in their coils or samples")
     _, size, before, after, dwell_us = (raw.heads[field][0].item() for field in layout)
-    dwell = 1e-6 * dwell_us or train.adc_duration / max(size, 1)
-    if before + after >= size or abs(size * dwell / train.adc_duration - 1) > 0.01:
-        raise InputError(f"its {size} samples are not those of the ADC in {sequence}")
+    if before + after >= size:
+        raise InputError(f"all {size} samples of its acquisitions are marked for discarding")
+    if dwell is None:
+        dwell = 1e-6 * dwell_us or train.adc_duration / size
+        if abs(size * dwell / train.adc_duration - 1) > 0.01:
+            raise InputError(
+                f"its {size} samples of {format_time(dwell)} are not those of the ADC in"
+                f" {sequence}, which lasts {format_time(train.adc_duration)}; if that is the right"
+                " sequence, give the true time between samples as --dwell"
+            )
+    elif train.adc_delay + size * dwell > train.repetition_time * (1 + 1e-9):
+        raise InputError(f"{size} samples at a --dwell of {format_time(dwell)} pass the next pulse")
     return {name: values[:count] for name, values in train.channels.items()} | {
         "response": np.array(raw.samples)[:, :, before : size - after].mean(axis=2),
         "rate_hz": np.array(1 / train.repetition_time),

@@ -1,5 +1,7 @@
 """Pulseq and ISMRMRD. The scanner here is a sum over spins, under pypulseq's own waveforms."""
 
+from pathlib import Path
+
 import ismrmrd
 import numpy as np
 import pypulseq
@@ -10,8 +12,10 @@ from stochnmr import Graph, InputError
 from stochnmr.cli.app import app
 from stochnmr.commands.scanner import _all_pulses
 from stochnmr.formats.pulseq_reader import read_pulseq
+from stochnmr.formats.sigmf_writer import SigmfWriter
 from stochnmr.graph.description import load_description
 from stochnmr.graph.planning import make_plan
+from stochnmr.stream import Block, Header
 from support import complex_noise, graph_text
 
 LIMITS = ("--max-gradient", "30 mT/m", "--max-slew", "100 T/m/s")
@@ -96,6 +100,21 @@ def test_a_finer_raster_takes_any_period_and_no_file_is_overwritten_unasked(tmp_
     assert read_pulseq(tmp_path / "a.seq").repetition_time == pytest.approx(205e-6)
 
 
+def test_the_scanner_example_leaves_100_us_of_rf_dead_time():
+    times = ("--rf-dead-time", "100 us", "--ring-down", "30 us")
+    command("pulseq", "scanner", "a.seq", "--pulses", 50, *times, *LIMITS)
+
+    def faults(dead_time):
+        system = pypulseq.Opts(rf_dead_time=dead_time, rf_ringdown_time=30e-6, adc_dead_time=10e-6)
+        sequence = pypulseq.Sequence(system)
+        sequence.read("a.seq")
+        assert np.diff(sequence.rf_times()[0]) == pytest.approx([200e-6] * 49)
+        return {fault.error_type for fault in sequence.check_timing()[1]}
+
+    assert faults(100e-6) == set()
+    assert faults(101e-6) == {"RF_DEAD_TIME"}
+
+
 def write_scan(samples, counters=None, dwell_us=5):
     """As a vendor's converter would: a noise scan, then an acquisition for each pulse."""
     with ismrmrd.Dataset("scan.h5", mode="w") as data:
@@ -166,8 +185,17 @@ def test_a_scan_that_does_not_match_its_sequence_is_refused():
     with pytest.raises(InputError, match="missing or out of order"):
         take(*given, "--cut-short")
     write_scan(samples)
-    with pytest.raises(InputError, match="not those of the ADC"):
+    with pytest.raises(InputError, match=r"8 samples of 5 us are not those of the ADC.*--dwell"):
         take(*given)
+    # The ADC opens 20 us after the pulse's centre, and its mean lies 4 dwells later.
+    for dwell_us in (2.5, 3):
+        found = take(*given, "--dwell", f"{dwell_us} us")
+        assert found["sample_delay_s"] == pytest.approx((20 + 4 * dwell_us) * 1e-6)
+        np.testing.assert_allclose(found["response"], samples[:, 1].mean(axis=1))
+    with pytest.raises(InputError, match="pass the next pulse"):
+        take(*given, "--dwell", "2.5")
+    with pytest.raises(InputError, match="--dwell goes with --sequence"):
+        take("--dwell", "2.5 us")
     with pytest.raises(InputError, match="no whole ISMRMRD file"):
         command("ismrmrd", "import", "a.seq", "b.npz")
 
@@ -196,3 +224,36 @@ def test_a_recording_longer_than_an_acquisition_can_be_comes_back_equal():
         assert found["rate_hz"] == pytest.approx(recording.pop("rate_hz"), rel=1e-12)
         for name, values in recording.items():
             np.testing.assert_array_equal(found[name], values)
+
+
+def record(header, *blocks):
+    writer = SigmfWriter(Path("tape"), header, "run", None)
+    for block in blocks:
+        writer.append(block)
+    writer.close()
+
+
+@pytest.mark.parametrize("coils", [1, 2])
+def test_the_samples_of_a_pulse_are_exported_as_samples_and_not_as_coils(coils):
+    random = np.random.default_rng(0)
+    response = complex_noise(random, 300 * coils).astype(np.complex64).reshape(30, 10, coils)
+    gradient = np.outer(np.arange(30.0), [1e3, -2e3])
+    timing = {"repetition_time": 200e-6, "sample_delay": 10e-6, "sample_spacing": 15e-6}
+    record(
+        Header(samples_per_pulse=10, receivers=coils, **timing),
+        Block(0, excitation=random.normal(size=30), response=response.squeeze(), gradient=gradient),
+    )
+    command("ismrmrd", "export", "tape.sigmf-meta", "a.h5")
+    with ismrmrd.Dataset("a.h5", mode="r") as data:
+        assert data.number_of_acquisitions() == 30
+        found = data.read_acquisition(7)
+    assert (found.active_channels, found.scan_counter, found.sample_time_us) == (coils, 7, 15)
+    np.testing.assert_array_equal(found.data, response[7].T)
+    area = 200e-6 * sum(range(8)) + 8 * (10e-6 + 15e-6 * np.arange(10))
+    np.testing.assert_allclose(found.traj, np.outer(area, [1e3, -2e3]), rtol=1e-6)
+    for options, first, delay in (([], 0, 77.5e-6), (["--blanking", "60 us"], 2, 92.5e-6)):
+        command("ismrmrd", "import", "a.h5", "b.npz", "--force", "--coil", coils, *options)
+        with np.load("b.npz") as back:
+            expected = response[:, first:, -1].mean(axis=1)
+            np.testing.assert_allclose(back["response"], expected, atol=1e-6)
+            assert back["sample_delay_s"] == pytest.approx(delay)
