@@ -19,6 +19,7 @@ from stochnmr.cli.options import (
     changed,
 )
 from stochnmr.commands.start import Options, starting
+from stochnmr.hw_bridge.waiting import running
 
 commands = Typer()
 
@@ -34,6 +35,9 @@ def run(
     force: Force = False,
     resume: Resume = False,
     json_logs: JsonLogs = False,
+    wait: Annotated[
+        bool, Option("--wait", help="Wait for an instrument that is not there yet.")
+    ] = False,
     host: Annotated[
         str | None, Option(metavar="NAME", help="Which of the graph's hosts this is.")
     ] = None,
@@ -43,7 +47,7 @@ def run(
 ) -> None:
     """Run a graph, one process for each node."""
     options = Options(out, force, resume, headless, in_process, json_logs, host, key)
-    with starting(options) as started:
+    with running(wait), starting(options) as started:
         from stochnmr.commands.run import run_graph
         from stochnmr.graph.description import load_description
 

@@ -39,7 +39,10 @@ class Device(Stateful, ABC):
 
     @abstractmethod
     def start(self) -> None:
-        """Get ready to play."""
+        """Get ready to play, or raise OSError if the instrument is absent or cannot be reached.
+
+        A run that waits for its instrument then calls `close`, and this again.
+        """
 
     @abstractmethod
     def exchange(self, block: Block) -> Block | None:

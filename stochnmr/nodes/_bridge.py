@@ -1,5 +1,6 @@
 from stochnmr.graph.node import Node
 from stochnmr.hw_bridge.device import Device
+from stochnmr.hw_bridge.waiting import start_when_present
 from stochnmr.hw_bridge.wiring import conjugate_channels, conjugated, conjugation_step
 from stochnmr.stream import Block, Header
 
@@ -16,6 +17,8 @@ class Bridge(Node):
     is_live = True
     saved = ("_device",)
     _conjugate: tuple[str, ...] = ()
+    #: True if the run was stopped while its instrument was still absent.
+    _is_absent = False
 
     def make_device(self, header: Header) -> Device:
         """The device that will play a stream with this header. Making it transmits nothing."""
@@ -38,13 +41,18 @@ class Bridge(Node):
         return heard
 
     def start(self) -> None:
-        self._device.start()
+        if self.is_live:
+            self._is_absent = not start_when_present(self._device, self.name)
+        else:
+            self._device.start()
 
     def process(self, block: Block) -> Block | None:
+        if self._is_absent:
+            return None
         return self._as_wired(self._device.exchange(conjugated(block, self._conjugate)))
 
     def finish(self) -> Block | None:
-        return self._as_wired(self._device.drain())
+        return None if self._is_absent else self._as_wired(self._device.drain())
 
     def close(self) -> None:
         self._device.close()

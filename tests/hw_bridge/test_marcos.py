@@ -219,7 +219,7 @@ def test_a_console_that_vanishes_is_named_and_rest_is_not_assumed():
 def test_a_missing_console_gets_one_message():
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        with pytest.raises(InputError, match=r"no MaRCoS console answers at 127.0.0.1:\d+"):
+        with pytest.raises(RunError, match=r"no MaRCoS console answers at 127.0.0.1:\d+"):
             graph(TABLE | {"port": deaf.getsockname()[1]}).run()
 
 

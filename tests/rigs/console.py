@@ -30,8 +30,8 @@ def one_line(offset=500, t1=0.01, t2=0.002, **hardware):
 class Console(VirtualConsole):
     """Each of `faults` is given the reply to one program, to spoil it. None leaves one alone."""
 
-    def __init__(self, probe, realtime=False):
-        super().__init__(probe, 0, realtime)
+    def __init__(self, probe, realtime=False, port=0):
+        super().__init__(probe, port, realtime)
         self.faults, self.commands = [], []
         self.table = TABLE | {"port": self.port}
 

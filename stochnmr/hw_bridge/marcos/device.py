@@ -75,6 +75,7 @@ class Marcos(Instrument):
         )
 
     def start(self) -> None:
+        """Connect, put every output to rest, and set up the gradient board."""
         try:
             client = self._connect()
             self.report["console"] = str(client.do("are_you_real"))
@@ -83,7 +84,7 @@ class Marcos(Instrument):
                 client.prepare(self._board)
         except OSError as error:
             self._disconnect()
-            raise InputError(
+            raise ConnectionError(
                 f"no MaRCoS console answers at {self._address} ({cause(error)}); it serves one"
                 " client at a time, and `stochnmr console` starts a virtual one"
             ) from None
