@@ -179,3 +179,10 @@ def test_no_message_quotes_long_input_whole(long):
         result = command(*words)
         assert result.exit_code == 2
         assert len(result.output) < 2500
+
+
+def test_a_seed_of_128_bits_reaches_nodes_in_other_processes(cli):
+    seed = 2**127 + 1
+    run = cli("run", "graph.toml", "--headless", "--pulses=500", f"--set=source.seed={seed}")
+    expected = Graph.load("graph.toml").set("source.seed", seed).run(500)["correlator"]["kernel"]
+    np.testing.assert_allclose(run.result("correlator")["kernel"], expected)

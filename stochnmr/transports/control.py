@@ -19,17 +19,26 @@ Route = tuple[Socket, bytes]
 
 _MAX_NOTE_BYTES = 2**26
 _ANSWER_SECONDS = 120
+# msgpack's own whole numbers end at 64 bits, and a seed often has 128.
+_LONG_INTEGER = 1
+
+
+def _packable(value: Any) -> Any:
+    if isinstance(value, int):
+        return msgpack.ExtType(_LONG_INTEGER, f"{value:x}".encode())
+    return wire.plain_value(value)
 
 
 def _pack(note: Note) -> bytes:
-    packed: bytes = msgpack.packb(note, default=wire.plain_value, unicode_errors="replace")
+    packed: bytes = msgpack.packb(note, default=_packable, unicode_errors="replace")
     return packed
 
 
 def _unpack(packed: bytes) -> Note:
     """Empty if it is not a note."""
     with contextlib.suppress(ValueError, TypeError):
-        if isinstance(note := msgpack.unpackb(packed, strict_map_key=False), dict):
+        note = msgpack.unpackb(packed, strict_map_key=False, ext_hook=lambda _, text: int(text, 16))
+        if isinstance(note, dict):
             return note
     return {}
 
