@@ -117,7 +117,8 @@ def test_the_scanner_example_leaves_100_us_of_rf_dead_time():
 
 def write_scan(samples, counters=None, dwell_us=5):
     """As a vendor's converter would: a noise scan, then an acquisition for each pulse."""
-    with ismrmrd.Dataset("scan.h5", mode="w") as data:
+    Path("scan.h5").unlink(missing_ok=True)
+    with ismrmrd.Dataset("scan.h5") as data:
         noise = ismrmrd.Acquisition.from_array(np.ones((len(samples[0]), 99), np.complex64))
         noise.set_flag(ismrmrd.ACQ_IS_NOISE_MEASUREMENT)
         data.append_acquisition(noise)
@@ -213,7 +214,7 @@ def test_a_recording_longer_than_an_acquisition_can_be_comes_back_equal():
     geometry = ["--frequency", "63.8765432 MHz", "--matrix", 32, "--fov", "20 mm"]
     for _ in range(2):
         command("ismrmrd", "export", "a.npz", "a.h5", "--force", *geometry)
-    with ismrmrd.Dataset("a.h5", mode="r") as data:
+    with ismrmrd.Dataset("a.h5", create_if_needed=False) as data:
         header = ismrmrd.xsd.CreateFromDocument(data.read_xml_header())
         last = data.read_acquisition(data.number_of_acquisitions() - 1)
     assert header.experimentalConditions.H1resonanceFrequency_Hz == 63876543
@@ -244,7 +245,7 @@ def test_the_samples_of_a_pulse_are_exported_as_samples_and_not_as_coils(coils):
         Block(0, excitation=random.normal(size=30), response=response.squeeze(), gradient=gradient),
     )
     command("ismrmrd", "export", "tape.sigmf-meta", "a.h5")
-    with ismrmrd.Dataset("a.h5", mode="r") as data:
+    with ismrmrd.Dataset("a.h5", create_if_needed=False) as data:
         assert data.number_of_acquisitions() == 30
         found = data.read_acquisition(7)
     assert (found.active_channels, found.scan_counter, found.sample_time_us) == (coils, 7, 15)
