@@ -1,5 +1,6 @@
 """`stochnmr devices`: what is attached. Nothing is transmitted, and no network is searched."""
 
+import json
 import shutil
 import subprocess
 from contextlib import closing
@@ -7,12 +8,14 @@ from contextlib import closing
 from stochnmr.errors import InputError
 from stochnmr.hw_bridge.marcos.client import Client, cause
 from stochnmr.hw_bridge.marcos.settings import PORT
+from stochnmr.hw_bridge.soundcard.choice import Choice, list_ports, suggestions
 from stochnmr.hw_bridge.soundcard.portaudio import library
 
 _SECONDS = 5
 
 
 def describe_devices(consoles: list[str]) -> str:
+    """A section for each type of bridge. `consoles` are the MaRCoS addresses to ask."""
     sections = {
         "soundcard": _sound_devices(),
         "gnuradio": [_gnu_radio()],
@@ -34,7 +37,20 @@ def _sound_devices() -> list[str]:
         for direction, default in zip(("input", "output"), audio.default.device, strict=True):
             notes += [f"default {direction}"] * (number == default)
         lines.append(f"{number}  {found['name']} ({', '.join(notes)})")
-    return lines or ["none found"]
+    if not lines:
+        return ["none found"]
+    lines.append("in the bridge's table, `device` is the output and `input_device` the input")
+    if pairs := suggestions(list_ports(audio)):
+        lines[-1] += "; write one of"
+    return lines + [f"  {_as_keys(*pair)}" for pair in pairs]
+
+
+def _as_keys(device: Choice, input_device: Choice) -> str:
+    return "  and  ".join(
+        f"{key} = {json.dumps(choice, ensure_ascii=False)}"
+        for key, choice in (("device", device), ("input_device", input_device))
+        if choice is not None
+    )
 
 
 def _gnu_radio() -> str:

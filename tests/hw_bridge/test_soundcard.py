@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 
-from rigs.audio import TABLE, audio_sample, cut_playback, rig_on, sound_server
+from rigs.audio import TABLE, audio_sample, cut_playback, list_apart, rig_on, sound_server
 from stochnmr import Graph, InputError, RunError, conformance
 from support import relative_error
 
@@ -15,6 +15,7 @@ from support import relative_error
 @pytest.fixture(scope="module")
 def server():
     with sound_server() as folder:
+        list_apart(folder)
         yield folder
 
 
@@ -28,12 +29,15 @@ def graph(repetition_time="2 ms", **changes):
 
 
 def test_the_example_finds_the_line_though_the_stream_slips_and_overruns(server, cli):
-    changes = {"bridge.device": "pulse", "bridge.latency": 0.3, "correlator.lags": 128}
+    changes = {"bridge.device": "Speakers", "bridge.latency": 0.3, "correlator.lags": 128}
+    # The card's input is listed apart, as on Windows, and the default devices lead nowhere.
+    astray = {"PULSE_SINK": "rx", "PULSE_SOURCE": "tx.monitor"}
     with audio_sample(server, 2031.7, 0.08) as shared:
         options = [f"--set={key}={value}" for key, value in changes.items()]
         # Fresh memory then reads as 0.75, so it shows if any is played.
         poisoned = {"MALLOC_PERTURB_": "192"}
-        run = cli.start("run", "soundcard", "--headless", "--pulses", 2500, *options, **poisoned)
+        options += ["--headless", "--pulses=2500"]
+        run = cli.start("run", "soundcard", *options, **poisoned, **astray)
         run.wait_for_pulses(500)
         shared[2] = 12  # half a cycle, which would cancel the line
         run.wait_for_pulses(1200)
@@ -43,6 +47,7 @@ def test_the_example_finds_the_line_though_the_stream_slips_and_overruns(server,
         run.ends_with(0)
         assert shared[3] == 0
     bridge, kernel = run.record["nodes"]["bridge"], run.result("correlator")["kernel"]
+    assert bridge["input_device"] == "Line (Probe), ALSA"
     assert bridge["slips"] >= 1
     assert run.record["lost"] > 0
     assert "slips of the sound stream" in run.stdout + run.stderr
@@ -108,7 +113,10 @@ def test_check_warns_of_a_pulse_that_is_no_whole_number_of_half_cycles(server):
 
 
 def test_devices_lists_the_card(server, cli):
-    assert "pulse (32 in, 32 out" in cli("devices").stdout
+    listing = cli("devices").stdout
+    assert "pulse (32 in, 32 out" in listing
+    assert 'device = "pulse"\n' in listing
+    assert 'device = "Speakers (Probe)"\n' in listing
 
 
 def test_a_missing_extra_is_named(monkeypatch):

@@ -65,6 +65,16 @@ def sound_server():
             yield Path(folder)
 
 
+def list_apart(folder):
+    """Makes ALSA list "tx" and "rx" as an output and an input of one card, for new processes."""
+    (folder / ".asoundrc").write_text(
+        """
+        pcm."Speakers (Probe)" { type asym playback.pcm { type pulse device tx } }
+        pcm."Line (Probe)" { type asym capture.pcm { type pulse device rx.monitor } }
+        """
+    )
+
+
 def cut_playback(folder):
     """The server ends what plays to "tx", upon which PortAudio gives up its stream."""
 

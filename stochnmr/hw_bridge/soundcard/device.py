@@ -68,6 +68,7 @@ class Soundcard(Instrument):
         self._first_pulse = inf
         self._is_flushed = True
         self.report.update(slips=0, underruns=0, clipped=0)
+        self.report.update({f"{port.direction}_device": str(port) for port in stream.ports})
         while not (self._lock.verified or self.is_stopping()):
             self._write(np.zeros(SPAN))
             self._wait_while(lambda: stream.written - stream.played > _AHEAD * rate)

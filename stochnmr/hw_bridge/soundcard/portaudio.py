@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stochnmr.errors import InputError, RunError, needing_extra
+from stochnmr.hw_bridge.soundcard.choice import Port, choose, list_ports
 from stochnmr.hw_bridge.soundcard.settings import SoundcardSettings
 from stochnmr.stream import Array
 
@@ -24,46 +25,33 @@ def library() -> Any:
     return sounddevice
 
 
-def _wanted(settings: SoundcardSettings) -> dict[str, tuple[str, str | int | None]]:
-    """The key and the choice of device for each direction."""
-    output = ("device", settings.device)
-    is_same = settings.input_device is None
-    return {
-        "input": output if is_same else ("input_device", settings.input_device),
-        "output": output,
-    }
+def _chosen(settings: SoundcardSettings) -> tuple[Port, Port] | None:
+    return choose(list_ports(library()), settings.device, settings.input_device)
 
 
 def check_devices(settings: SoundcardSettings) -> bool:
     """Refuse unknown or unfit devices. False if the default is wanted and there is none."""
+    if (ports := _chosen(settings)) is None:
+        return False
     audio = library()
     channels = max(settings.signal_channel, settings.reference_channel)
-    for direction, (key, choice) in _wanted(settings).items():
-        try:
-            found = audio.query_devices(choice, direction)
-        except (ValueError, OverflowError, audio.PortAudioError) as error:
-            if choice is None:
-                return False
-            several = "Multiple" in str(error)
+    input_key = "device" if settings.input_device is None else "input_device"
+    for key, port in zip((input_key, "device"), ports, strict=True):
+        if port.channels < channels:
             raise InputError(
-                f"key {key!r}: {'more than one' if several else 'no'} sound {direction} matches"
-                f" {choice!r}; `stochnmr devices` lists them"
-            ) from None
-        if (present := found[f"max_{direction}_channels"]) < channels:
-            raise InputError(
-                f"key {key!r}: {found['name']!r} has {present} {direction} channels, and signal and"
-                f" reference need {channels}"
+                f"key {key!r}: {port.name!r} has {port.channels} {port.direction} channels, and"
+                f" signal and reference need {channels}"
             )
         try:
-            getattr(audio, f"check_{direction}_settings")(
-                choice, channels, samplerate=settings.rate
+            getattr(audio, f"check_{port.direction}_settings")(
+                port.number, channels, samplerate=settings.rate
             )
         except audio.PortAudioError as error:
             # A card that is busy may be so with this very run.
             if _DEVICE_UNAVAILABLE not in error.args:
                 blamed = "rate" if "sample rate" in str(error.args[0]) else key
                 raise InputError(
-                    f"key {blamed!r}: {found['name']!r} cannot work at {settings.rate:g} Hz"
+                    f"key {blamed!r}: {port.name!r} cannot work at {settings.rate:g} Hz"
                     f" ({error.args[0]})"
                 ) from None
     return True
@@ -87,6 +75,10 @@ class Duplex:
         self._silences = deque([(0, 0)], maxlen=1024)
         self._idle = 0
         self._settings = settings
+        if (ports := _chosen(settings)) is None:
+            raise InputError(NO_DEFAULT)
+        #: The input and the output.
+        self.ports = ports
         self._open(InputError, "the sound device cannot be opened")
 
     def write(self, frames: Array) -> None:
@@ -115,7 +107,7 @@ class Duplex:
         audio, settings = library(), self._settings
         try:
             self._stream = audio.Stream(
-                device=[choice for _, choice in _wanted(settings).values()],
+                device=[port.number for port in self.ports],
                 samplerate=settings.rate,
                 channels=max(self._columns) + 1,
                 dtype="float32",

@@ -12,7 +12,9 @@ class SoundcardSettings(TransmitterSettings):
     device: str | int | None = Field(
         None, description="name or number from `stochnmr devices`; omit for the system's default"
     )
-    input_device: str | int | None = Field(None, description="if it is not `device`")
+    input_device: str | int | None = Field(
+        None, description="if it is not the only input of the card that `device` is on"
+    )
     rate: Frequency = Field(48000, ge=8000, le=384000, description="samples a second")
     frequency: Frequency | None = Field(
         None, gt=0, description="of the carrier; omit to play the excitation itself"
