@@ -1,15 +1,17 @@
 import struct
 import subprocess
+import time
 from functools import partial
 
 import numpy as np
 import pytest
 import zmq
 
-from rigs.radio import SYSTEM_PYTHON, Peer, addresses, flowgraph, has_gnu_radio
+from rigs.radio import PULSED, SYSTEM_PYTHON, Peer, Radio, addresses, flowgraph, has_gnu_radio
 from stochnmr import Graph, InputError, RunError
 from stochnmr.dsp.probing import find_probe, probe
 from stochnmr.formats import gnuradio_tags
+from stochnmr.hw_bridge.gnuradio.watch import RateWatch
 from support import complex_noise, need, relative_error
 
 pytestmark = pytest.mark.filterwarnings("ignore:node .*(no result|waiting|too few)")
@@ -60,12 +62,15 @@ def test_a_flowgraph_that_expects_tags_and_falls_silent_is_explained(table):
 
 
 class Echo(Peer):
-    """Returns batches of `batch` samples, as `message` makes them from the count so far."""
+    """Returns batches of `batch` samples, as `message` makes them from the count so far.
 
-    def __init__(self, table, message=lambda count, data: data, batch=1000):
+    It begins with `early` zeros that answer nothing.
+    """
+
+    def __init__(self, table, message=lambda count, data: data, batch=1000, early=0):
         super().__init__(table)
         self._message, self._batch = message, batch
-        self._held, self.count = np.zeros(0, np.complex64), 0
+        self._held, self.count = np.zeros(early, np.complex64), 0
 
     def take(self, milliseconds):
         if not self.table.get("tags"):
@@ -91,14 +96,25 @@ def skipping(count, data):
     return None if count == 3000 else gnuradio_tags.header(500 + count) + data
 
 
+def tagged(offset, data, **values):
+    """A message whose first sample has a tag for each of the serialised `values`."""
+    head = struct.pack("<HBQQ", 0x5FF0, 1, offset, len(values))
+    for key, value in values.items():
+        head += struct.pack("<Q", offset) + struct.pack(">BH", 2, len(key)) + key.encode()
+        head += value + b"\1"
+    return head + data
+
+
+def rx_time(seconds):
+    return struct.pack(">BIBQBd", 12, 2, 11, 10**9 + int(seconds), 4, seconds % 1)
+
+
 def overflowing(count, data):
     """As a radio does: the offsets run on, and a new time shows what is missing."""
     offset = count - 1000 * (count > 3000)
     if count not in (0, 4000):
-        return None if count == 3000 else gnuradio_tags.header(offset) + data
-    time = struct.pack(">BIBQBd", 12, 2, 11, 10**9 + (count > 0), 4, 0.3 if count else 0.5)
-    tag = struct.pack("<Q", offset) + b"\2\0\7rx_time" + time + b"\1"
-    return struct.pack("<HBQQ", 0x5FF0, 1, offset, 1) + tag + data
+        return None if count == 3000 else tagged(offset, data)
+    return tagged(offset, data, rx_time=rx_time(0.5 + count / 5000))
 
 
 @pytest.mark.parametrize("message", [skipping, overflowing])
@@ -108,6 +124,91 @@ def test_samples_that_tags_show_to_be_missing_are_a_gap(table, message):
         found = graph(table).run()["correlator"]
     assert found.lost == 1000
     assert relative_error(found["kernel"], np.eye(256)[0]) < 1e-3
+
+
+@pytest.mark.parametrize("idle", [2, 86400])
+def test_an_overrun_before_the_probe_is_heard_is_no_gap_however_long(table, idle):
+    def started_first(count, data):
+        times = {"rx_time": rx_time(idle * bool(count))} if count in (0, 100) else {}
+        return tagged(count, data, **times)
+
+    table |= {"tags": True, "delay": "measure"}
+    with Echo(table, started_first, 100, early=200):
+        found = graph(table).run()["correlator"]
+    assert (found.pulses, found.lost) == (20000, 0)
+    assert relative_error(found["kernel"], np.eye(256)[0]) < 1e-3
+
+
+def test_an_overrun_just_after_the_probe_does_not_falsify_the_delay(table):
+    def losing(count, data):
+        offset = count - 100 * (count > 4000)
+        times = {"rx_time": rx_time(count / 5000)} if count in (0, 4100) else {}
+        return None if count == 4000 else tagged(offset, data, **times)
+
+    table |= {"tags": True, "delay": "measure"}
+    with Echo(table, losing, 100):
+        found = graph(table).run()["correlator"]
+    assert (found.pulses, found.lost) == (20000, 0)
+    assert relative_error(found["kernel"], np.eye(256)[0]) < 1e-3
+
+
+def stating(rate):
+    return lambda count, data: tagged(count, data, rx_rate=struct.pack(">Bd", 4, rate))
+
+
+@pytest.mark.parametrize(
+    ("rate", "changes", "error"),
+    [
+        (2500, {}, "'samples_per_pulse': the radio gives 2,500 samples a second, and 1 in 200 us"),
+        (5000.5, {}, "'samples_per_pulse': the radio gives 5,000.5"),
+        (5000, {"radio_rate": "1 MHz"}, "'radio_rate': the radio gives 5,000 .* not 1,000,000"),
+    ],
+)
+def test_a_rate_that_is_not_the_graphs_is_refused(table, rate, changes, error):
+    table["tags"] = True
+    with Echo(table, stating(rate)), pytest.raises(InputError, match=error):
+        graph(table, **changes).run()
+
+
+def test_a_flowgraph_that_resamples_may_pass_on_the_radios_own_rate(table):
+    table["tags"] = True
+    with Echo(table, stating(1e6)):
+        assert graph(table, radio_rate="1 MHz").run()["correlator"].pulses == 20000
+
+
+def pulsed_graph(table):
+    return (
+        Graph(repetition_time="200 us", pulses=3000)
+        .add("source", "excitation", kind="quadrature", flip="3 deg")
+        .add("bridge", table.pop("type"), **table, **PULSED)
+        .add("sampler", "sampler", input="bridge")
+        .add("correlator", "correlator", input="sampler", lags=64)
+    )
+
+
+def test_without_tags_a_radio_at_half_the_rate_draws_a_warning(table):
+    with Radio(table, 4), pytest.warns(UserWarning, match="gives about .* needs 40,000"):
+        pulsed_graph(table).run()
+
+
+def test_the_radio_is_kept_fed_while_a_slow_computer_looks_for_the_probe(table, monkeypatch):
+    def slowly(*arguments):
+        time.sleep(0.8)  # longer than the buffer
+        return find_probe(*arguments)
+
+    monkeypatch.setattr("stochnmr.hw_bridge.gnuradio.device.find_probe", slowly)
+    with Radio(table, 8):
+        assert pulsed_graph(table).run()["correlator"].pulses == 3000
+
+
+def test_samples_that_are_held_up_are_not_taken_for_a_wrong_rate():
+    def verdicts(rate):
+        watch, times = RateWatch(1000), np.arange(0, 20, 0.01)
+        last_read = np.where(times % 4 > 2.5, times // 4 * 4 + 2.5, times)
+        return {*map(watch.wrong_rate, times, rate * last_read)} - {None}
+
+    assert not verdicts(1000)
+    assert min(verdicts(2000)) == pytest.approx(2000)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
-"""Flowgraphs: the shipped one in real GNU Radio, and a stand-in for a radio with its own clock."""
+"""Flowgraphs: the shipped one in real GNU Radio, and stand-ins for a radio with its own clock."""
 
 import contextlib
 import functools
+import shutil
 import subprocess
 import tempfile
 import threading
@@ -17,6 +18,7 @@ from support import ROOT, need
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 SAFE = {"amplifier": True, "limits": {"amplitude": 0.5, "duty_cycle": 1}}
+PULSED = {"delay": "measure", "samples_per_pulse": 8, "pulse_width": "25 us"}
 LINE = {"repetition_time": 200e-6, "offset": 500, "t2": 0.002, "flip": 0.05}
 
 
@@ -34,20 +36,49 @@ def addresses():
         yield {"type": "gnuradio", "input": "source"} | ends
 
 
+def build_soapy_radio(folder):
+    """Compiles the stand-in, and gives the environment in which SoapySDR finds no other driver."""
+    has_headers = Path("/usr/include/SoapySDR/Device.hpp").exists()
+    need(has_headers and shutil.which("g++"), "g++ and SoapySDR's headers")
+    source = Path(__file__).with_name("soapy_radio.cpp")
+    command = ["g++", "-O1", "-ffast-math", "-fPIC", "-c", source, "-o", folder / "radio.o"]
+    subprocess.run(command, check=True)
+    # Linked apart, or -ffast-math would change the arithmetic of the process that loads it.
+    command = ["g++", "-shared", folder / "radio.o", "-lSoapySDR", "-o", folder / "radio.so"]
+    subprocess.run(command, check=True)
+    return {"SOAPY_SDR_ROOT": str(folder), "SOAPY_SDR_PLUGIN_PATH": str(folder)}
+
+
+def folder_of(table):
+    return Path(table["transmit"].removeprefix("ipc://")).parent
+
+
 @contextlib.contextmanager
-def flowgraph(table, *options):
-    """Runs the shipped flowgraph, and gives a function for all that it was sent."""
+def flowgraph_process(table, *options, **environment):
+    """Starts the shipped flowgraph. Its complaints go to the file "log" beside its sockets."""
     need(has_gnu_radio(), "GNU Radio")
-    record = Path(table["transmit"].removeprefix("ipc://")).with_name("record")
-    command = [SYSTEM_PYTHON, "-I", ROOT / "docs" / "gnuradio_flowgraph.py", "--record", record]
+    command = [SYSTEM_PYTHON, "-I", ROOT / "docs" / "gnuradio_flowgraph.py"]
     command += ["--transmit", table["transmit"], "--receive", table["receive"], *options]
-    home = {"HOME": str(record.parent)}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=home) as process:
+    environment["HOME"] = str(folder_of(table))
+    with (
+        (folder_of(table) / "log").open("w") as log,
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=log, text=True, env=environment
+        ) as process,
+    ):
         try:
-            assert any("runs" in line for line in process.stdout)
-            yield lambda: np.fromfile(record, np.complex64)
+            yield process
         finally:
             process.kill()
+
+
+@contextlib.contextmanager
+def flowgraph(table, *options, **environment):
+    """Runs the shipped flowgraph, and gives a function for all that it was sent."""
+    record = folder_of(table) / "record"
+    with flowgraph_process(table, "--record", record, *options, **environment) as process:
+        assert any("runs" in line for line in process.stdout), record.with_name("log").read_text()
+        yield lambda: np.fromfile(record, np.complex64)
 
 
 @contextlib.contextmanager
@@ -107,9 +138,12 @@ class Radio(Peer):
         self._pole = np.exp((0.2j * np.pi - 0.1) / samples_per_pulse)
         self._queue, self._state = np.zeros(0, np.complex64), np.zeros(1, complex)
         self._cable = np.zeros(123, complex)
+        self._due = time.monotonic()
 
     def turn(self):
-        time.sleep(0.02)
+        # After a long stall it does not catch up, which would run its transmitter dry.
+        self._due = max(self._due, time.monotonic() - 0.1) + 0.02
+        time.sleep(max(0, self._due - time.monotonic()))
         self._queue = np.concatenate([self._queue, self.take(0)])
         played, self._queue = self._queue[: self._step], self._queue[self._step :]
         self.transmitted += np.count_nonzero(played)
@@ -127,10 +161,9 @@ class Radio(Peer):
 
 @contextlib.contextmanager
 def radio_rig():
-    pulsed = {"delay": "measure", "samples_per_pulse": 8, "pulse_width": "25 us"}
     with addresses() as table, Radio(table, 8) as radio:
         yield Rig(
-            table=table | SAFE | pulsed,
+            table=table | SAFE | PULSED,
             pulses=6000,
             pause=0.8,
             transmitted=lambda: radio.transmitted,

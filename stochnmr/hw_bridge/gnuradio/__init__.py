@@ -1,1 +1,1 @@
-"""Any radio that GNU Radio drives, through its ZeroMQ stream blocks."""
+"""A full-duplex radio that GNU Radio drives, through its ZeroMQ stream blocks."""

@@ -4,16 +4,17 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from math import inf
 
 import numpy as np
 
-from stochnmr.dsp.probing import find_probe, probe
+from stochnmr.dsp.probing import Arrival, find_probe, probe
 from stochnmr.errors import InputError, RunError
 from stochnmr.hw_bridge.backlog import pieces
 from stochnmr.hw_bridge.gnuradio.settings import GnuRadioSettings
 from stochnmr.hw_bridge.gnuradio.stream import SampleStreams
-from stochnmr.hw_bridge.gnuradio.watch import WINDOW, SlipWatch
+from stochnmr.hw_bridge.gnuradio.watch import WINDOW, RateWatch, SlipWatch
 from stochnmr.hw_bridge.instrument import Instrument
 from stochnmr.hw_bridge.limits import Guard
 from stochnmr.stream import Array, Block, Header
@@ -65,10 +66,12 @@ class GnuRadio(Instrument):
 
     def start(self) -> None:
         self._streams = SampleStreams(self._settings, self._rate, lambda: self.is_stopping())
+        self._streams.fills_gaps = self._settings.delay != "measure"
         # What has arrived and is still needed, and the index in it of the backlog's first pulse.
         self._samples, self._cursor = np.zeros(0, np.complex64), 0
         self._offset = self._probes = 0
         self._watch: SlipWatch | None = None
+        self._rate_watch: RateWatch | None = None
         self._is_in_stretch = self._was_starved = False
         self._rest_at = inf
         self._turn, self._closing = threading.Lock(), threading.Event()
@@ -153,27 +156,43 @@ class GnuRadio(Instrument):
         self._cursor, self._is_in_stretch = self._link.sent + self._offset, True
 
     def _measure_delay(self, level: float) -> None:
-        link, period = self._link, self._period
+        link = self._link
         for _ in range(_PROBES):
             self._probes += 1
             pulses = level * probe(self._probes)
             while not (link.is_connected() or link.sent or self.is_stopping()):
                 self._send_silence()  # returns once the flowgraph is there
             self._let_run_dry()
+            if self._probes == 1 and self._has_own_clock():
+                self._rate_watch = RateWatch(self._rate)
             sent, received = link.sent, link.received
             samples = self._play_probe(pulses)
             if self.is_stopping():
                 return
-            # With several samples a pulse, its leakage's edge is wanted, not a filter's ripple.
-            if found := find_probe(samples, pulses, period, 0.5 if period > 1 else 0.003):
+            found = self._find_probe(samples, pulses, sent)
+            # Samples lost before the probe are part of the delay. Any lost since would falsify it.
+            if found and link.last_unfilled_gap <= received + found.onset:
+                link.fills_gaps = True
                 self._offset = received + found.onset - sent
                 self._watch = SlipWatch(found, self._settings.full_scale_flip)
                 self.report["delay"] = self._offset
                 return
         raise (RunError if "delay" in self.report else InputError)(
             "key 'delay': the probing pulses were not heard; the receiver must hear some leakage"
-            " or a strong signal, within the time that 'buffer' gives"
+            " or a strong signal, within the time that 'buffer' gives, and a radio must run at"
+            f" {self._rate:,.10g} samples a second without overruns"
         )
+
+    def _has_own_clock(self) -> bool:
+        """Whether the receiver's pace says something of its rate, which no tag has stated."""
+        if self._link.is_rate_stated:
+            return False
+        # A flowgraph that only computes falls quiet while nothing is sent.
+        until = time.monotonic() + _QUIET_SECONDS
+        while not self._settings.amplifier and time.monotonic() < until:
+            if not len(self._link.receive(_QUIET_SECONDS)):
+                return False
+        return True
 
     def _let_run_dry(self) -> None:
         """Discard what the receiver has heard so far, and its answer to all that is under way."""
@@ -196,6 +215,20 @@ class GnuRadio(Instrument):
             self._wait_until(lambda: link.sent - sent - len(self._samples) <= self._ahead, None, 0)
         return self._samples[:length]
 
+    def _find_probe(self, samples: Array, pulses: Array, sent: int) -> Arrival | None:
+        """Search what was heard since `sent` samples had gone out, with the radio kept fed."""
+        link, period = self._link, self._period
+        # With several samples a pulse, its leakage's edge is wanted, not a filter's ripple.
+        threshold = 0.5 if period > 1 else 0.003
+        # At a high rate the search can outlast the buffer, and an underflow would move the delay.
+        with ThreadPoolExecutor(1) as pool:
+            search = pool.submit(find_probe, samples, pulses, period, threshold)
+            while wait([search], self._settings.buffer / 8).not_done:
+                self._take(link.receive(0))
+                if (room := self._ahead - (link.sent - sent - len(self._samples))) > 0:
+                    link.send(np.zeros(min(room, self._ahead)))
+        return search.result()
+
     def _end_stretch(self) -> None:
         def push_through() -> None:
             with contextlib.suppress(RunError):  # it may have left, with its answer under way
@@ -216,6 +249,8 @@ class GnuRadio(Instrument):
     def _forget_stretch(self) -> None:
         self.backlog.clear()
         self._watch = None
+        # A flowgraph that is not read overruns: before the run begins, and in a long pause.
+        self._link.fills_gaps = self._settings.delay != "measure"
         self._is_in_stretch = self._was_starved = False
 
     def _wait_until(
@@ -248,6 +283,7 @@ class GnuRadio(Instrument):
         self._samples = np.concatenate([self._samples, samples])
         self._match(WINDOW if self._watch else 1)
         self.warnings.pop("waiting", None)
+        self._note_rate()
         if link.overruns:
             self.report["overruns"] = link.overruns
             self.warnings["overruns"] = f"overruns of the receiver, left as gaps: {link.overruns}"
@@ -255,6 +291,16 @@ class GnuRadio(Instrument):
             self.warnings["surplus"] = (
                 "the flowgraph returns more samples than it was sent, so the kernel is shifted;"
                 ' restart it for each run, or set delay = "measure"'
+            )
+
+    def _note_rate(self) -> None:
+        if self._rate_watch is None or self._link.is_rate_stated:
+            return
+        if rate := self._rate_watch.wrong_rate(time.monotonic(), self._link.received):
+            self.warnings.setdefault(
+                "rate",
+                f"the flowgraph gives about {rate:,.0f} samples a second, and 'samples_per_pulse'"
+                f" needs {self._rate:,.10g}; if that is a radio's rate, all frequencies are wrong",
             )
 
     def _match(self, least: int) -> None:

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from stochnmr.hw_bridge.limits import TransmitterSettings
-from stochnmr.settings import Time
+from stochnmr.settings import Frequency, Time
 
 _ADDRESS = re.compile(r"tcp://(?:[^\s:/]+|\[[\w:]+\]):(\d{1,5})|ipc://.+")
 _LONGEST_DELAY = 2**24
@@ -22,6 +22,9 @@ class GnuRadioSettings(TransmitterSettings):
     )
     samples_per_pulse: int = Field(
         1, ge=1, le=1024, description="the flowgraph's sample rate times the repetition time"
+    )
+    radio_rate: Frequency | None = Field(
+        None, gt=0, description="the rate in the radio's tags, if the flowgraph resamples"
     )
     pulse_width: Time | None = Field(None, gt=0, description="omit to fill the repetition time")
     buffer: Time = Field(

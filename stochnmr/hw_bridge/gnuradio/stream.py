@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from math import isclose
 
 import numpy as np
 
@@ -16,15 +17,25 @@ from stochnmr.units import format_time
 _MOMENT = 0.05
 _LONGEST_GAP = 2**25
 _MESSAGES_AT_ONCE = 256
+_RATE_TOLERANCE = 1e-6
 
 
 class SampleStreams:
-    """Samples that tags show to be missing are received as NaN, so that the count stays true."""
+    """Samples that tags show to be missing are received as NaN, so that the count stays true.
+
+    `rate` is the graph's, in samples a second. A tag that states another is refused.
+    """
 
     def __init__(
         self, settings: GnuRadioSettings, rate: float, give_up: Callable[[], bool]
     ) -> None:
         self.sent = self.received = self.overruns = 0
+        #: While it is false, missing samples are passed over: no count depends on them.
+        self.fills_gaps = True
+        #: How many samples had been received when some were last passed over.
+        self.last_unfilled_gap = 0
+        #: True once a tag has stated the rate.
+        self.is_rate_stated = False
         self._settings, self._rate, self._give_up = settings, rate, give_up
         self._link = FlowgraphLink(settings.transmit, settings.receive)
         self._next_offset: int | None = None
@@ -99,14 +110,31 @@ class SampleStreams:
         if has_tags:
             yield self._missing(0 if self._next_offset is None else offset - self._next_offset)
             self._next_offset = offset + len(samples)
-        for tag in sorted(tags, key=lambda tag: tag.offset):
+        # The rate comes first, since with a wrong one the time shows a gap that is not there.
+        for tag in sorted(tags, key=lambda tag: (tag.key != "rx_rate", tag.offset)):
             match tag:
                 # A radio states the time anew after each overflow.
                 case (at, "rx_time", (int(seconds), float(fraction))) if 0 <= fraction <= 1:
                     yield samples[done : (done := max(done, at - offset))]
                     yield self._missing(self._skipped_until(seconds, fraction))
                     self._clock = seconds, fraction, self.received
+                case (_, "rx_rate", float(rate) | int(rate)):
+                    self._check_rate(rate)
         yield samples[done:]
+
+    def _check_rate(self, stated: float) -> None:
+        settings = self._settings
+        self.is_rate_stated = True
+        if isclose(stated, settings.radio_rate or self._rate, rel_tol=_RATE_TOLERANCE):
+            return
+        found = f"the radio gives {stated:,.10g} samples a second"
+        if settings.radio_rate:
+            raise InputError(f"key 'radio_rate': {found}, not {settings.radio_rate:,.10g}")
+        raise InputError(
+            f"key 'samples_per_pulse': {found}, and {settings.samples_per_pulse} in"
+            f" {format_time(settings.samples_per_pulse / self._rate)} make {self._rate:,.10g};"
+            " change one of them, or give 'radio_rate' if the flowgraph resamples"
+        )
 
     def _skipped_until(self, seconds: int, fraction: float) -> int:
         if self._clock is None:
@@ -115,6 +143,8 @@ class SampleStreams:
         return max(0, round(elapsed * self._rate) - (self.received - self._clock[2]))
 
     def _missing(self, count: int) -> Array:
+        if count > 0 and not self.fills_gaps:
+            self.last_unfilled_gap, count = self.received, 0
         if not 0 <= count <= _LONGEST_GAP:
             raise RunError(f"the flowgraph's stream jumped by {count:+,} samples")
         self.overruns += count > 0

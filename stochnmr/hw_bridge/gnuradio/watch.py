@@ -1,10 +1,16 @@
-"""Noticing that a radio's transmitter and receiver have slipped against each other."""
+"""Noticing that a radio has slipped, or that it runs at another rate than the graph's."""
+
+from collections import deque
+from itertools import pairwise
+from statistics import median
 
 from stochnmr.dsp.probing import Arrival, gain_at
 from stochnmr.stream import Block
 
 #: Pulses that are judged together.
 WINDOW = 1024
+
+_INTERVALS, _INTERVAL_SECONDS, _RATE_TOLERANCE = 5, 0.5, 0.05
 
 
 class SlipWatch:
@@ -30,3 +36,28 @@ class SlipWatch:
             self._gain += 0.1 * (gain - self._gain)
         cleared, self.held = self.held, [window]
         return cleared
+
+
+class RateWatch:
+    """Times a receiver that should give `rate` samples a second, where no tag states its rate.
+
+    Samples that are held up make one interval slow and the next fast. Only a wrong rate puts
+    several in a row on the same side.
+    """
+
+    def __init__(self, rate: float) -> None:
+        self._rate = rate
+        self._counts: deque[tuple[float, int]] = deque(maxlen=_INTERVALS + 1)
+
+    def wrong_rate(self, now: float, received: int) -> float | None:
+        """Note that `received` samples had come by `now`. Gives their rate if it is clearly off."""
+        if self._counts and now < self._counts[-1][0] + _INTERVAL_SECONDS:
+            return None
+        self._counts.append((now, received))
+        rates = [(b - a) / (end - start) for (start, a), (end, b) in pairwise(self._counts)]
+        if len(rates) < _INTERVALS:
+            return None
+        is_off = (
+            max(min(rates) - self._rate, self._rate - max(rates)) > _RATE_TOLERANCE * self._rate
+        )
+        return median(rates) if is_off else None
