@@ -1,0 +1,1 @@
+"""What earlier releases stored and offered, which every later one must honour."""

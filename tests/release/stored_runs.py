@@ -1,0 +1,56 @@
+"""The stored runs, and playing their graphs with today's code."""
+
+import json
+import runpy
+import shutil
+import sys
+import zipfile
+from pathlib import Path
+from unittest import mock
+
+from release.store import PLACE
+
+STORED = Path(__file__).parents[1] / "formats" / "stored"
+ARCHIVES = sorted(STORED.glob("*/*.zip"))
+
+
+def name_of(archive):
+    return f"{archive.parent.name}/{archive.stem}"
+
+
+class StoredRun:
+    """An archive, unpacked in `folder` beside its graph and inputs."""
+
+    def __init__(self, archive, folder):
+        self.folder = folder
+        self.graph = shutil.copy(archive.with_suffix(".toml"), folder)
+        shutil.copytree(archive.with_name("inputs"), folder / "inputs")
+        with zipfile.ZipFile(archive) as files:
+            files.extractall(folder)
+        # A run names its inputs by their full paths, so these must read as if it was made here.
+        for path in folder.rglob("*.json"):
+            path.write_text(
+                path.read_text().replace(PLACE, json.dumps(str(folder.resolve()))[1:-1])
+            )
+        self.manifest = self.read("run/checkpoint/manifest.json")
+
+    def read(self, name):
+        return json.loads((self.folder / name).read_text())
+
+    def play(self, out, *options):
+        """`stochnmr run` in this process, without the figures, which are slow to draw."""
+        command = ["run", self.graph, "--out", self.folder / out, "--in-process", "--headless"]
+        with (
+            mock.patch.object(sys, "argv", ["stochnmr", *map(str, (*command, *options))]),
+            mock.patch.object(sys, "path", list(sys.path)),
+            mock.patch("matplotlib.figure.Figure.__init__", side_effect=OSError(0, "left out")),
+        ):
+            try:
+                runpy.run_module("stochnmr")
+            except SystemExit as end:
+                status = end.code
+            finally:  # each format has nodes of its own
+                for module in ("inputs", "inputs.stored_nodes"):
+                    sys.modules.pop(module, None)
+        assert status == 0, "the run failed; its error is in the captured output"
+        return self.folder / out
