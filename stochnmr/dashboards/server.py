@@ -28,6 +28,9 @@ from stochnmr.formats.run_folder import to_json
 from stochnmr.stream import Block, Result
 
 _STATIC = Path(__file__).with_name("static")
+# Python's own guess comes from the Windows registry, where .js may be text/plain, and a browser
+# runs no module of that type.
+_MEDIA_TYPES = {".css": "text/css", ".html": "text/html", ".js": "text/javascript"}
 _LONGEST_COMMAND = 16_384
 _CLOSING_SECONDS = 0.3
 
@@ -97,8 +100,8 @@ class Server:
             yield
 
         routes = [
-            Route("/", lambda _: FileResponse(_STATIC / "index.html")),
-            Mount("/static", StaticFiles(directory=_STATIC)),
+            Route("/", lambda _: FileResponse(_STATIC / "index.html", media_type="text/html")),
+            Mount("/static", _PageFiles(directory=_STATIC)),
             WebSocketRoute("/frames", self._feed.serve),
             Route("/control", self._control, methods=["POST"]),
             Route("/download", self._download),
@@ -131,6 +134,16 @@ class Server:
     def _metrics(self, _: Request) -> Response:
         text = metrics(self._feed.record, self._feed.viewers)
         return Response(text, media_type="text/plain; version=0.0.4")
+
+
+class _PageFiles(StaticFiles):
+    """The page's files, with media types that do not depend on the machine."""
+
+    def file_response(self, full_path: Any, *arguments: Any, **options: Any) -> Response:
+        response = super().file_response(full_path, *arguments, **options)
+        if media_type := _MEDIA_TYPES.get(Path(full_path).suffix):
+            response.headers["Content-Type"] = f"{media_type}; charset=utf-8"
+        return response
 
 
 def _json(contents: Mapping[str, Any], status: int = 200) -> Response:

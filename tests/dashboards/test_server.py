@@ -4,6 +4,7 @@ import asyncio
 import http.client
 import io
 import json
+import mimetypes
 import threading
 import time
 from urllib.parse import urlsplit
@@ -21,7 +22,7 @@ from stochnmr.dashboards.access import Gate
 from stochnmr.dashboards.monitoring import health
 from stochnmr.errors import InputError, RunError
 from stochnmr.stream import Block, Result
-from support import PATIENCE
+from support import PATIENCE, ROOT
 
 TOKEN = "sixteen-letters-or-more"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -66,6 +67,18 @@ def server(serve, commands, monkeypatch):
     server.show_record(specimens.record(nodes={"spectrum": NODE}))
     server.show("spectrum", specimens.spectrum_result())
     return server
+
+
+def test_the_pages_media_types_do_not_depend_on_the_machine(server, monkeypatch):
+    expected = {".css": "text/css", ".html": "text/html", ".js": "text/javascript"}
+    mimetypes.init()
+    static = ROOT / "stochnmr" / "dashboards" / "static"
+    files = {f"static/{path.relative_to(static)}": path.suffix for path in static.rglob("*.*")}
+    assert "static/plots/plot.js" in files
+    for route, suffix in (files | {"": ".html"}).items():
+        monkeypatch.setitem(mimetypes.types_map, suffix, "text/plain")
+        assert mimetypes.guess_type(f"a{suffix}")[0] == "text/plain"
+        assert fetch(server, route).headers["Content-Type"] == f"{expected[suffix]}; charset=utf-8"
 
 
 def test_other_sites_get_nothing_even_with_the_token(server, commands):
