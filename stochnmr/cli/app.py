@@ -13,6 +13,7 @@ from typer.core import TyperGroup
 
 from stochnmr import __version__, cli
 from stochnmr.bounds import refusing_long_paths
+from stochnmr.commands.font_cache import place_font_cache
 from stochnmr.errors import InputError, RunError, shortened
 
 
@@ -74,6 +75,7 @@ def main() -> None:
     # A name that the terminal cannot spell must not end a run.
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
+    place_font_cache()
     try:
         app(prog_name="stochnmr")
     except (InputError, RunError) as error:
