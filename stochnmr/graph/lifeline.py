@@ -114,6 +114,8 @@ class Lifeline(threading.Thread):
 
     def _supervisor_lives(self) -> bool:
         try:
+            if psutil.WINDOWS:  # it has no zombies, and `status` lists every thread of the machine
+                return self._supervisor.is_running()
             return self._supervisor.is_running() and self._supervisor.status() != "zombie"
         except psutil.NoSuchProcess:
             return False
