@@ -3,11 +3,12 @@
 import math
 import re
 import unicodedata
-from decimal import Decimal, localcontext
+from decimal import Context, Decimal
 from numbers import Real
 
 from stochnmr.errors import InputError, suggest
 
+_UNTRAPPED = Context(traps=[])  # in which an overflow gives infinity
 _PROTON = "42.577478461"  # MHz/T
 _GRADIENTS: dict[str, str | float] = {
     "Hz/m": 1,
@@ -47,8 +48,7 @@ def parse_quantity(value: object, dimension: str) -> float:
     if dimension == "angle" and not unit and number:
         raise InputError(f'an angle needs its unit: write "{value} deg" or "{value} rad"')
     # In decimal, so that "200 us" is exactly the float 0.0002.
-    with localcontext(traps=[]):  # an overflow gives infinity
-        quantity = float(number * Decimal(_scale(unit, dimension)))
+    quantity = float(_UNTRAPPED.multiply(number, Decimal(_scale(unit, dimension))))
     if not math.isfinite(quantity):
         raise InputError(f"{value!r} is not finite")
     return quantity
