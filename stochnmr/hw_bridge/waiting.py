@@ -27,6 +27,11 @@ def running(wait: bool) -> Iterator[None]:
         del os.environ[_VARIABLE]
 
 
+def is_running() -> bool:
+    """Whether this is a run, in which an instrument need not be there until it is started."""
+    return _VARIABLE in os.environ
+
+
 def start_when_present(device: "Device", name: str) -> bool:
     """Start the device of the node `name`. False if the run was stopped before it was there.
 

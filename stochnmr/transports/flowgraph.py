@@ -1,5 +1,7 @@
 """Plain messages to and from a program that is no node, such as a GNU Radio flowgraph."""
 
+import errno
+
 import zmq
 
 from stochnmr.errors import InputError
@@ -7,6 +9,7 @@ from stochnmr.transports.sockets import has_message
 
 _MAX_MESSAGE_BYTES = 2**28
 _LINGER_MS = 500
+_NO_INTERFACE = (zmq.EADDRNOTAVAIL, errno.ENODEV)
 
 
 class FlowgraphLink:
@@ -35,7 +38,9 @@ class FlowgraphLink:
             except zmq.ZMQError as error:
                 self.close()
                 cause = zmq.strerror(error.errno or 0)
-                raise InputError(f"key {key!r}: cannot use {address}: {cause}") from None
+                # This computer has an address only once its link to the radio is up.
+                failure = ConnectionError if error.errno in _NO_INTERFACE else InputError
+                raise failure(f"key {key!r}: cannot use {address}: {cause}") from None
 
     def can_send(self, timeout: float) -> bool:
         """Whether the other end is connected and has room, within `timeout` seconds."""

@@ -1,3 +1,4 @@
+import contextlib
 import struct
 import subprocess
 import time
@@ -11,10 +12,11 @@ from rigs.radio import PULSED, SYSTEM_PYTHON, Peer, Radio, addresses, flowgraph,
 from stochnmr import Graph, InputError, RunError
 from stochnmr.dsp.probing import find_probe, probe
 from stochnmr.formats import gnuradio_tags
+from stochnmr.hw_bridge import waiting
 from stochnmr.hw_bridge.gnuradio.watch import RateWatch
 from support import complex_noise, need, relative_error
 
-pytestmark = pytest.mark.filterwarnings("ignore:node .*(no result|waiting|too few)")
+pytestmark = pytest.mark.filterwarnings("ignore:node .*(no result|too few)")
 
 TAPS = np.exp((0.2j * np.pi - 0.1) * np.arange(128))
 
@@ -90,6 +92,31 @@ def test_a_flowgraph_that_works_in_large_batches_gives_every_pulse(table):
         found = graph(table).run()["correlator"]
     assert found.pulses == 20000
     assert relative_error(found["kernel"], np.eye(256)[0]) < 1e-3
+
+
+def test_a_run_that_waits_outlasts_its_timeout_for_the_flowgraph(table, monkeypatch):
+    with contextlib.ExitStack() as stack, waiting.running(wait=True):
+        monkeypatch.setattr(waiting, "announce", lambda _: stack.enter_context(Echo(table)))
+        assert graph(table, 2000, timeout=1).run()["correlator"].pulses == 2000
+
+
+@pytest.mark.parametrize("side", ["excitation", "response"])
+def test_the_probe_that_measures_the_delay_is_conjugated_with_the_pulses(table, side):
+    def crossed(count, data):
+        """A gain of i, which is -i if the wrong side is conjugated."""
+        sent = np.frombuffer(data, np.complex64)
+        return (1j * sent.conj() if side == "excitation" else (1j * sent).conj()).tobytes()
+
+    with Echo(table, crossed, 100):
+        found = graph(table, 5000, delay="measure", conjugate=side).run()["correlator"]
+    assert found.lost == 0
+    assert relative_error(found["kernel"], 1j * np.eye(256)[0]) < 1e-3
+
+
+def test_a_probe_that_comes_back_conjugated_is_explained(table):
+    crossed = Echo(table, lambda _, data: np.frombuffer(data, np.complex64).conj().tobytes(), 100)
+    with crossed, pytest.raises(InputError, match="'conjugate': the probing pulses come back"):
+        graph(table, delay="measure").run()
 
 
 def skipping(count, data):
@@ -239,8 +266,10 @@ def test_a_flowgraph_that_leaves_ends_the_run(table):
 
 
 def test_a_missing_flowgraph_a_taken_address_and_a_deaf_receiver_are_named(table):
-    with pytest.raises(InputError, match="no flowgraph has taken samples from ipc://"):
+    with pytest.raises(RunError, match="no flowgraph has taken samples from ipc://"):
         graph(table, timeout=0.2).run()
+    with pytest.raises(RunError, match="key 'transmit': cannot use"):  # no such interface, as yet
+        graph(table, transmit="tcp://unplugged0:5555").run()
     with zmq.Context() as context, context.socket(zmq.PUSH) as other:
         taken = f"tcp://127.0.0.1:{other.bind_to_random_port('tcp://127.0.0.1')}"
         with pytest.raises(InputError, match=r"key 'transmit': cannot use .* in use"):

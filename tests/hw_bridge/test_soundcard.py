@@ -9,7 +9,9 @@ import pytest
 
 from rigs.audio import TABLE, audio_sample, cut_playback, list_apart, rig_on, sound_server
 from stochnmr import Graph, InputError, RunError, conformance
+from stochnmr.hw_bridge import waiting
 from support import relative_error
+from user_nodes import Keep
 
 
 @pytest.fixture(scope="module")
@@ -127,8 +129,22 @@ def test_a_missing_extra_is_named(monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:node")
 def test_with_no_card_check_warns_and_a_run_names_the_cause_once(monkeypatch):
-    monkeypatch.setattr("stochnmr.hw_bridge.soundcard.device.check_devices", lambda _: False)
-    (warning,) = graph().check()
+    monkeypatch.setattr("stochnmr.hw_bridge.soundcard.portaudio.list_ports", lambda _: [])
+    (warning,) = graph(device=None).check()
     assert "cannot be checked" in warning
-    with pytest.raises(InputError, match="no default sound device"):
-        graph().run()
+    with pytest.raises(RunError, match="no default sound device"):
+        graph(device=None).run()
+
+
+@pytest.mark.filterwarnings("ignore:node")
+def test_a_card_that_is_not_there_fails_a_run_unless_that_waits_for_it(server, monkeypatch):
+    def plug_in(message):
+        with (server / ".asoundrc").open("a") as cards:
+            cards.write("pcm.Phonograph { type pulse }\n")
+
+    monkeypatch.setattr(waiting, "announce", plug_in)
+    late = graph(device="Phonograph").add("kept", Keep, input="bridge")
+    with waiting.running(wait=False), pytest.raises(RunError, match="matches 'Phonograph'"):
+        late.run()
+    with audio_sample(server, 2040, 0.02), waiting.running(wait=True):
+        assert late.run(200)["kept"].pulses > 0

@@ -100,7 +100,7 @@ def opened(monkeypatch):
         table = TABLE | {"device": None} | keys
         graph = Graph(repetition_time="2 ms").add("source", "excitation", flip="3 deg")
         assert graph.add("bridge", table.pop("type"), **table).check() == []
-        with pytest.raises(InputError, match="Device unavailable"):
+        with pytest.raises(ConnectionError, match="Device unavailable"):
             Duplex(SoundcardSettings(limits=TABLE["limits"], **keys), 0)
         return windows.opened
 

@@ -31,6 +31,8 @@ _PROBES = 3
 class GnuRadio(Instrument):
     """Plays stretches of pulses. In each, sample n that is sent is answered by n + offset."""
 
+    conjugates_itself = True
+
     def __init__(self, settings: GnuRadioSettings, header: Header) -> None:
         self._settings = settings
         period = self._period = settings.samples_per_pulse
@@ -65,6 +67,7 @@ class GnuRadio(Instrument):
         )
 
     def start(self) -> None:
+        """Open both streams, and wait for the flowgraph to connect."""
         self._streams = SampleStreams(self._settings, self._rate, lambda: self.is_stopping())
         self._streams.fills_gaps = self._settings.delay != "measure"
         # What has arrived and is still needed, and the index in it of the backlog's first pulse.
@@ -75,6 +78,7 @@ class GnuRadio(Instrument):
         self._is_in_stretch = self._was_starved = False
         self._rest_at = inf
         self._turn, self._closing = threading.Lock(), threading.Event()
+        self._streams.await_flowgraph()
         if self._is_radio:
             self.report.update(slips=0, underruns=0)
             threading.Thread(target=self._rest_when_starved, name="rest", daemon=True).start()
@@ -146,8 +150,6 @@ class GnuRadio(Instrument):
             self._ahead *= 2
 
     def _begin_stretch(self, block: Block) -> None:
-        if not (self._link.sent or self._link.is_connected(1)):
-            self.warnings["waiting"] = f"waiting for a flowgraph at {self._settings.transmit}"
         if isinstance(self._settings.delay, int):
             self._offset = self._settings.delay
         else:
@@ -160,8 +162,6 @@ class GnuRadio(Instrument):
         for _ in range(_PROBES):
             self._probes += 1
             pulses = level * probe(self._probes)
-            while not (link.is_connected() or link.sent or self.is_stopping()):
-                self._send_silence()  # returns once the flowgraph is there
             self._let_run_dry()
             if self._probes == 1 and self._has_own_clock():
                 self._rate_watch = RateWatch(self._rate)
@@ -177,6 +177,11 @@ class GnuRadio(Instrument):
                 self._watch = SlipWatch(found, self._settings.full_scale_flip)
                 self.report["delay"] = self._offset
                 return
+        if find_probe(samples.conj(), pulses, self._period, 0.5):
+            raise InputError(
+                "key 'conjugate': the probing pulses come back conjugated, so either the"
+                " excitation or the response has the opposite sign of Q to what that key says"
+            )
         raise (RunError if "delay" in self.report else InputError)(
             "key 'delay': the probing pulses were not heard; the receiver must hear some leakage"
             " or a strong signal, within the time that 'buffer' gives, and a radio must run at"
@@ -282,7 +287,6 @@ class GnuRadio(Instrument):
         link = self._link
         self._samples = np.concatenate([self._samples, samples])
         self._match(WINDOW if self._watch else 1)
-        self.warnings.pop("waiting", None)
         self._note_rate()
         if link.overruns:
             self.report["overruns"] = link.overruns

@@ -10,6 +10,8 @@ import numpy as np
 from stochnmr.errors import InputError, RunError
 from stochnmr.formats import gnuradio_tags
 from stochnmr.hw_bridge.gnuradio.settings import GnuRadioSettings
+from stochnmr.hw_bridge.waiting import announce
+from stochnmr.hw_bridge.wiring import conjugate_channels
 from stochnmr.stream import Array
 from stochnmr.transports.flowgraph import FlowgraphLink
 from stochnmr.units import format_time
@@ -37,6 +39,7 @@ class SampleStreams:
         #: True once a tag has stated the rate.
         self.is_rate_stated = False
         self._settings, self._rate, self._give_up = settings, rate, give_up
+        self._conjugate = conjugate_channels(settings)
         self._link = FlowgraphLink(settings.transmit, settings.receive)
         self._next_offset: int | None = None
         # The latest time tag: whole seconds, their fraction, and how many samples came before it.
@@ -49,18 +52,32 @@ class SampleStreams:
         with self._connection():
             return self._link.can_send(timeout)
 
-    def send(self, samples: Array) -> None:
+    def await_flowgraph(self) -> None:
+        """Return once one is connected or the run stops. After `timeout`, raise ConnectionError."""
+        if not self.is_connected(min(1, self._settings.timeout)):
+            announce(f"waiting for a flowgraph at {self._settings.transmit}")
+            self._await_room(ConnectionError)
+
+    def _await_room(self, failure: type[Exception]) -> bool:
+        """Wait until samples can be sent. False if the run stops first."""
         settings = self._settings
         until = time.monotonic() + settings.timeout
         while not self.is_connected():
             if self._give_up():
-                return
+                return False
             if time.monotonic() > until:
-                raise (RunError if self.sent else InputError)(
+                raise failure(
                     f"no flowgraph has taken samples from {settings.transmit} for"
                     f" {format_time(settings.timeout)}; start one with a ZMQ PULL Source there"
                 )
-        head = gnuradio_tags.header(self.sent) if settings.tags else b""
+        return True
+
+    def send(self, samples: Array) -> None:
+        """Hand `samples` to the flowgraph once it has room, conjugated if the settings say so."""
+        if not self._await_room(RunError):
+            return
+        samples = samples.conj() if "excitation" in self._conjugate else samples
+        head = gnuradio_tags.header(self.sent) if self._settings.tags else b""
         with self._connection():
             self._link.send(head + samples.astype("<c8").tobytes())
         self.sent += len(samples)
@@ -81,7 +98,8 @@ class SampleStreams:
             for piece in self._decode(message):
                 pieces.append(piece)
                 self.received += len(piece)
-        return np.concatenate(pieces)
+        samples = np.concatenate(pieces)
+        return samples.conj() if "response" in self._conjugate else samples
 
     @contextmanager
     def _connection(self) -> Iterator[None]:

@@ -15,6 +15,10 @@ Choice = str | int | None
 _MME_LENGTH = 31
 
 
+class NoSuchCardError(InputError):
+    """No device matches a choice. It may be mistyped, or the card may be still to come."""
+
+
 class Port(NamedTuple):
     """The input or the output of a device. `name` is whole even if `listed_name` is cut off."""
 
@@ -75,7 +79,7 @@ def choose(ports: list[Port], device: Choice, input_device: Choice) -> tuple[Por
         ("device", device, "output", outputs),
     ):
         if not found and choice is not None:
-            raise InputError(
+            raise NoSuchCardError(
                 f"key {key!r}: no sound {direction} matches {choice!r}; `stochnmr devices` lists"
                 " them. 'device' is the output, and 'input_device' an input that is apart from it"
             )

@@ -11,9 +11,11 @@ from stochnmr.errors import InputError, RunError
 from stochnmr.hw_bridge.backlog import pieces
 from stochnmr.hw_bridge.instrument import Instrument
 from stochnmr.hw_bridge.limits import Guard
-from stochnmr.hw_bridge.soundcard.portaudio import NO_DEFAULT, Duplex, check_devices
+from stochnmr.hw_bridge.soundcard.choice import NoSuchCardError
+from stochnmr.hw_bridge.soundcard.portaudio import Duplex, check_devices, list_again, require_card
 from stochnmr.hw_bridge.soundcard.settings import SoundcardSettings
 from stochnmr.hw_bridge.soundcard.timing import plan_modem
+from stochnmr.hw_bridge.waiting import is_running
 from stochnmr.stream import Array, Block, Header
 from stochnmr.units import format_time
 
@@ -33,8 +35,15 @@ class Soundcard(Instrument):
         modem = self._modem = plan_modem(settings, header.repetition_time)
         super().__init__(header, Guard(settings, header, modem.width / modem.period))
         self._stream: Duplex | None = None
-        if not check_devices(settings):
-            self.warnings["device"] = "its channels and rate cannot be checked without a sound card"
+        self._was_tried = False
+        try:
+            if not check_devices(settings):
+                self.warnings["device"] = (
+                    "its channels and rate cannot be checked without a sound card"
+                )
+        except NoSuchCardError:
+            if not is_running():
+                raise
         if modem.carrier and abs(np.sinc(2 * modem.carrier * modem.width)) > 0.05:
             self.warnings["width"] = (
                 "a pulse's flip will depend on its phase; make 'pulse_width' a multiple of half a"
@@ -55,8 +64,11 @@ class Soundcard(Instrument):
 
     def start(self) -> None:
         """Find the round trip, with the signal's output still silent."""
-        if self.warnings.pop("device", None):
-            raise InputError(NO_DEFAULT)
+        self.warnings.pop("device", None)
+        if self._was_tried:
+            list_again()
+        self._was_tried = True
+        require_card(self._settings)
         rate = self._settings.rate
         horizon = round((_AHEAD + _ROUND_TRIP) * rate) + self._modem.period
         # Unseeded, so that the echo of another run can never match.

@@ -2,16 +2,18 @@
 
 from collections import deque
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 
 from stochnmr.errors import InputError, RunError, needing_extra
-from stochnmr.hw_bridge.soundcard.choice import Port, choose, list_ports
+from stochnmr.hw_bridge.soundcard.choice import NoSuchCardError, Port, choose, list_ports
 from stochnmr.hw_bridge.soundcard.settings import SoundcardSettings
 from stochnmr.stream import Array
 
 NO_DEFAULT = "this computer has no default sound device; `stochnmr devices` lists what it has"
 _DEVICE_UNAVAILABLE = -9985
+_streams: WeakSet[Any] = WeakSet()
 
 
 def library() -> Any:
@@ -57,6 +59,23 @@ def check_devices(settings: SoundcardSettings) -> bool:
     return True
 
 
+def require_card(settings: SoundcardSettings) -> None:
+    """As `check_devices`, but a card that is not there is a ConnectionError."""
+    try:
+        if not check_devices(settings):
+            raise ConnectionError(NO_DEFAULT)
+    except NoSuchCardError as error:
+        raise ConnectionError(str(error)) from None
+
+
+def list_again() -> None:
+    """Restart PortAudio, which lists the devices only then; unless that would end a stream."""
+    if all(stream.closed for stream in _streams):
+        audio = library()
+        audio._terminate()
+        audio._initialize()
+
+
 class Duplex:
     """Plays what is written, and silence when nothing is. Frames are rows of signal and reference.
 
@@ -76,10 +95,10 @@ class Duplex:
         self._idle = 0
         self._settings = settings
         if (ports := _chosen(settings)) is None:
-            raise InputError(NO_DEFAULT)
+            raise ConnectionError(NO_DEFAULT)
         #: The input and the output.
         self.ports = ports
-        self._open(InputError, "the sound device cannot be opened")
+        self._open(ConnectionError, "the sound device cannot be opened")
 
     def write(self, frames: Array) -> None:
         self.written += len(frames)
@@ -118,6 +137,7 @@ class Duplex:
                 callback=self._exchange,
             )
             self._stream.start()
+            _streams.add(self._stream)
         except (ValueError, audio.PortAudioError) as error:
             raise failure(f"{message}: {error.args[0]}") from None
 
