@@ -150,7 +150,7 @@ class Replay(Source):
 
     def _conjugated(self, block: Block) -> Block:
         channels = conjugate_channels(self.settings)
-        if channels and not any(np.iscomplexobj(block.get(name)) for name in channels):
+        if channels and not any(np.iscomplexobj(block.get(name, 0)) for name in channels):
             self.warn(f"key 'conjugate' changes nothing: no {' or '.join(channels)} is complex")
         return conjugated(block, channels)
 
