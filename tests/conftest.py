@@ -24,3 +24,9 @@ def cli(tmp_path):
     command = Command(tmp_path)
     yield command
     command.end_all()
+
+
+@pytest.fixture
+def plain_figures(monkeypatch):
+    """Runs in the test's own process save their figures undrawn, which is most of a short run."""
+    monkeypatch.setattr("stochnmr.dashboards.figures.figure_bytes", lambda *_: b"a figure")

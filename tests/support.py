@@ -163,6 +163,20 @@ class Command:
         return "graph.toml"
 
 
+def run_here(folder, text, pulses=None, out="out", **options):
+    """`stochnmr run --in-process` in the test's own process, which is quicker. Gives run.json."""
+    from stochnmr.cli.options import changed
+    from stochnmr.commands.run import run_graph
+    from stochnmr.commands.start import Options
+    from stochnmr.graph.description import load_description
+    from stochnmr.graph.stop import Stop
+
+    (folder / "graph.toml").write_text(text)
+    description = changed(load_description(folder / "graph.toml"), None, pulses)
+    run_graph(description, Options(folder / out, in_process=True, **options), Stop(), None)
+    return json.loads((folder / out / "run.json").read_text())
+
+
 def graph_text(run="", **nodes):
     """A graph file. Each node is given as its table's lines."""
     tables = [f"[nodes.{name}]\n{table}" for name, table in nodes.items() if table]

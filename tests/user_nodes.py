@@ -168,3 +168,17 @@ class Instrument(stochnmr.Node):
 class NeverEnds(Gain):
     def finish(self):
         threading.Event().wait()
+
+
+class SlowLastSolve(Energy):
+    """Its converged estimate takes until a file exists."""
+
+    def snapshot(self, final):
+        arrays = self.estimate() | {"is_final": final}
+
+        def solve():
+            while final and not Path("solved").exists():
+                time.sleep(0.01)
+            return arrays
+
+        return solve

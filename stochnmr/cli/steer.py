@@ -11,7 +11,9 @@ commands = Typer()
 @commands.command()
 def ctl(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run.")],
-    command: Annotated[str, Argument(help="status, pause, resume, stop, snapshot, reset or set.")],
+    command: Annotated[
+        str, Argument(help="status, pause, resume, stop, skip, snapshot, reset or set.")
+    ],
     changes: Annotated[list[str] | None, Argument(metavar="[NODE.KEY=VALUE]...")] = None,
     as_json: Annotated[bool, Option("--json", help="Print the status as JSON.")] = False,
 ) -> None:

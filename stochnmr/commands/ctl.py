@@ -29,8 +29,8 @@ def steer(folder: Path, command: str, changes: list[str], as_json: bool) -> None
         case "resume":
             run.resume()
             print("Resumed")
-        case "stop":
-            run.stop()
+        case "stop" | "skip":
+            (run.stop if command == "stop" else run.skip)()
             print(_described(run.status()).partition("\n")[0])
         case "snapshot":
             print(run.snapshot())

@@ -17,9 +17,10 @@ from stochnmr.dsp.fid_spectrum import default_steps, spectrum_of_fid
 from stochnmr.dsp.steps import parse_step
 from stochnmr.errors import InputError, blaming
 from stochnmr.fid import Fid
+from stochnmr.formats.claimed_folder import ClaimedFolder
 from stochnmr.formats.fids import read_fid
 from stochnmr.formats.results import save_result
-from stochnmr.formats.run_folder import RunFolder, new_folder
+from stochnmr.formats.run_folder import new_folder, result_names
 from stochnmr.graph.record import blank_record, versions
 from stochnmr.stream import Result
 from stochnmr.units import parse_quantity
@@ -81,16 +82,15 @@ def process_fid(
     result = spectrum_of_fid(fid, steps)
     view_hz = view_in_hertz(view, result) if view else None
     settings = {"path": str(path.resolve()), "steps": steps, **dataclasses.asdict(given)}
-    folder = RunFolder(out or new_folder(path.resolve().stem[:100]))
     if out and out.resolve() in (path.resolve(), path.resolve().parent) and fid.kind == "kernel":
         raise InputError(f"{out}: it holds the kernel that is read; choose another --out")
-    with contextlib.ExitStack() as cleanup:
-        folder.claim([_NAME], force)
-        cleanup.callback(folder.release)
+    out, read = out or new_folder(path.resolve().stem[:100]), [path] * path.is_file()
+    folder = ClaimedFolder(out, {_NAME: result_names(_NAME)}, inputs=read, may_replace=force)
+    with contextlib.closing(folder):
         from stochnmr.dashboards.figures import save_figure
 
         try:
-            folder.clear()
+            folder.begin()
             save_result(folder.path / f"{_NAME}.npz", result)
             folder.write_record(_record(path, fid, settings, view_hz, time.monotonic() - began))
             save_figure(folder.path / f"{_NAME}.png", result, view_hz)

@@ -1,7 +1,6 @@
 """`stochnmr reprocess`: a graph's estimators on a recording, shared out among Dask workers."""
 
 import contextlib
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,8 +15,10 @@ from stochnmr.commands.cluster.sweeps import parse_sweep, swept
 from stochnmr.commands.signals import stop_on_signals
 from stochnmr.dashboards.terminal import summary
 from stochnmr.errors import InputError, RunError, blaming
+from stochnmr.formats.claimed_folder import ClaimedFolder
 from stochnmr.formats.results import save_result
-from stochnmr.formats.run_folder import RunFolder, new_folder
+from stochnmr.formats.run_folder import new_folder, result_names
+from stochnmr.formats.scratch import ScratchFolder
 from stochnmr.graph.description import Description
 from stochnmr.graph.record import Status
 from stochnmr.graph.run_settings import RunSettings
@@ -64,8 +65,14 @@ def reprocess(
     with blaming(description.origin):
         merger = Merger(job)
     with stop_on_signals() as stop, contextlib.ExitStack() as cleanup:
-        folder = _claimed(out or new_folder(description.name), merger, recorded.path, force)
-        cleanup.callback(folder.release)
+        read = [path for node in merger.plan.nodes.values() for path in node.paths]
+        folder = ClaimedFolder(
+            out or new_folder(description.name),
+            {name: [*result_names(name), *node.files] for name, node in merger.nodes.items()},
+            inputs=[*recorded.paths, *read],
+            may_replace=force,
+        )
+        cleanup.callback(folder.close)
         facts = {"recording": str(recorded.path), "sweep": values}
         progress = Progress(description.name, merger, folder, facts)
         cleanup.callback(progress.terminal.close)
@@ -73,7 +80,7 @@ def reprocess(
             with Pool(cluster, stop) as pool:
                 seekable = recorded.seekable or _copied(recorded, folder, stop, pool)
                 progress.warnings = [*warnings, *recorded.warnings, *pool.warnings]
-                folder.clear()  # only now, so that a start that fails destroys nothing
+                folder.begin()  # only now, so that a start that fails destroys nothing
                 _sum(job, pool, seekable, progress)
         except (InputError, RunError, OSError) as error:
             if progress.length is None:
@@ -85,18 +92,10 @@ def reprocess(
         _save(progress, folder, stop, None)
 
 
-def _claimed(path: Path, merger: Merger, recording: Path, force: bool) -> RunFolder:
-    if recording in [(path / f"{name}.npz").resolve() for name in merger.nodes]:
-        raise InputError(f"{path}: a result would overwrite the recording; choose another --out")
-    folder = RunFolder(path)
-    folder.claim(merger.nodes, force)
-    return folder
-
-
-def _copied(recorded: Recorded, folder: RunFolder, stop: Stop, pool: Pool) -> Seekable:
+def _copied(recorded: Recorded, folder: ClaimedFolder, stop: Stop, pool: Pool) -> Seekable:
     """The copy lasts as long as the pool."""
-    scratch = pool.enter_context(tempfile.TemporaryDirectory(prefix=".copy-", dir=folder.path))
-    return recorded.copy(Path(scratch).resolve(), stop)
+    scratch = pool.enter_context(contextlib.closing(ScratchFolder(folder.path)))
+    return recorded.copy(scratch.path, stop)
 
 
 def _sum(job: Job, pool: Pool, seekable: Seekable, progress: Progress) -> None:
@@ -113,7 +112,7 @@ def _sum(job: Job, pool: Pool, seekable: Seekable, progress: Progress) -> None:
     progress.merger.add(pool, seekable, stretches, progress.note)
 
 
-def _save(progress: Progress, folder: RunFolder, stop: Stop, failure: Exception | None) -> None:
+def _save(progress: Progress, folder: ClaimedFolder, stop: Stop, failure: Exception | None) -> None:
     """Save what the merged sums give, after a failure too, and then raise that."""
     from stochnmr.dashboards.figures import save_figure
 

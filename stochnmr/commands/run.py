@@ -2,26 +2,31 @@
 
 import contextlib
 import importlib
+import json
 import threading
 import time
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 from stochnmr.commands.signals import wait_for
 from stochnmr.commands.start import Options
 from stochnmr.dashboards.browser import open_in_browser
 from stochnmr.dashboards.json_log import JsonLog
-from stochnmr.dashboards.terminal import Terminal, summary
+from stochnmr.dashboards.terminal import Terminal, long_solves, summary
 from stochnmr.errors import InputError, RunError
-from stochnmr.formats.run_folder import RunFolder, new_folder
+from stochnmr.formats.checkpoints import MANIFEST_NAME, state_names
+from stochnmr.formats.claimed_folder import ClaimedFolder
+from stochnmr.formats.run_folder import new_folder, result_names
 from stochnmr.graph.description import Description
 from stochnmr.graph.follower import Follower
 from stochnmr.graph.in_process import InProcess
-from stochnmr.graph.ledger import new_ledger, resumed_ledger
+from stochnmr.graph.ledger import new_ledger
+from stochnmr.graph.orders import RESET
 from stochnmr.graph.plan import Plan
 from stochnmr.graph.planning import make_plan
 from stochnmr.graph.record import Status
+from stochnmr.graph.resuming import resumed_ledger
 from stochnmr.graph.runner import Runner
 from stochnmr.graph.spawning import Nursery
 from stochnmr.graph.stop import Stop
@@ -39,7 +44,7 @@ def run_graph(
         plan = make_plan(description)
         network = None if options.in_process else plan.hosts.network(options.host, options.key)
         folder = _claimed_folder(plan, options)
-        cleanup.callback(folder.release)
+        cleanup.callback(folder.close)
         is_resumed = options.resume and folder.holds_earlier_run and not _never_began(folder)
         runner: Runner
         if network and options.host and options.host != plan.hosts.leader:
@@ -61,24 +66,31 @@ def run_graph(
             raise runner.failure.as_error()
         if run.is_watched and not stop.requested:
             runner.close(keep_viewers=True)
-            folder.release()
+            folder.close()
             terminal.say("The dashboard stays open until Ctrl-C.")
             wait_for(stop)
 
 
-def _claimed_folder(plan: Plan, options: Options) -> RunFolder:
+def _claimed_folder(plan: Plan, options: Options) -> ClaimedFolder:
     if options.resume and (options.force or not options.out):
         raise InputError("--resume needs --out, the folder of the run, and no --force")
     if options.host and options.in_process:
         raise InputError("--in-process runs the nodes of all hosts here, so it takes no --host")
-    folder = RunFolder(options.out or new_folder(plan.description.name))
-    estimators = [name for name, node in plan.nodes.items() if node.is_estimator]
-    others = [file for node in plan.opened.values() for file in node.files]
-    folder.claim(estimators, options.force or options.resume, others)
-    return folder
+    files = {name: list(node.files) for name, node in plan.opened.items()}
+    for name, node in plan.nodes.items():
+        files[name] += result_names(name) if node.is_estimator else []
+        files[name] += [MANIFEST_NAME, state_names(name)] if plan.run.checkpoint else []
+    return ClaimedFolder(
+        options.out or new_folder(plan.description.name),
+        files,
+        inputs=[path for node in plan.nodes.values() for path in node.paths],
+        may_replace=options.force or options.resume,
+    )
 
 
-def _never_began(folder: RunFolder) -> bool:
+def _never_began(folder: ClaimedFolder) -> bool:
+    if (folder.path / MANIFEST_NAME).exists():
+        return False
     try:
         return folder.read_record().get("checkpoint", 0) is None
     except InputError:
@@ -89,7 +101,7 @@ class _Run:
     def __init__(
         self,
         runner: Runner,
-        folder: RunFolder,
+        folder: ClaimedFolder,
         terminal: Terminal,
         headless: bool,
         is_resumed: bool,
@@ -99,7 +111,7 @@ class _Run:
         self._headless = headless
         self._is_resumed = is_resumed
         self._has_begun = False
-        self._has_said_stopping = False
+        self._has_said_stopping = self._has_said_solving = False
         self._next_show = self._next_write = 0.0
         self._url: str | None = None
         self.terminal = terminal
@@ -113,34 +125,58 @@ class _Run:
         threading.Timer(0.05, importlib.import_module, ["stochnmr.dashboards.figures"]).start()
         try:
             while runner.advance():
+                if runner.conductor.skips_last_solve and runner.conductor.is_saved:
+                    self._skip_last_solve()
+                    break
                 if runner.is_up and time.monotonic() >= self._next_show:
                     self._report_progress()
                 elif not runner.is_up:
                     self.terminal.warn(runner.warnings)
         except KeyboardInterrupt:
-            runner.close()
-            error = "a second Ctrl-C ended the run; its files may lack the latest pulses"
-            if self._has_begun:
-                self._write(self._runner.record("failed") | {"error": error})
-            raise RunError(error) from None
+            if not runner.conductor.is_saved:
+                self._give_up()
+            self._skip_last_solve()
         finally:
             self.terminal.close()
         self._end(
             "failed" if runner.failure else "stopped" if runner.stop.requested else "complete"
         )
 
+    def _give_up(self) -> NoReturn:
+        self._runner.close()
+        error = "a second Ctrl-C ended the run; its files may lack the latest pulses"
+        if self._has_begun:
+            self._write(self._runner.record("failed") | {"error": error})
+        raise RunError(error) from None
+
+    def _skip_last_solve(self) -> None:
+        runner, conductor = self._runner, self._runner.conductor
+        runner.close(keep_viewers=True)
+        if unfinished := conductor.unfinished_estimators():
+            has_more = runner.record("running")["length"] != conductor.heard()
+            runner.warnings.append(
+                f"the last solve of {', '.join(map(repr, unfinished))} was skipped, so the results"
+                " are older than the checkpoint; to finish them, add --resume"
+                + f" --pulses {conductor.heard()}"
+                * has_more
+            )
+
     def _begin(self, record: dict[str, Any]) -> None:
         """Only now does --force take effect, so a run that cannot start destroys nothing."""
         self._has_begun = True
         with self._writing():
-            if not self._is_resumed:
-                self._folder.clear()
+            self._folder.begin(self._is_resumed)
             self._runner.begin()
             if hub := self._runner.hub:
                 self._folder.write_contact(hub.contact.address, hub.contact.token)
         self._write(record)
         if record["resumed_from"] is not None:
             self.terminal.say(f"Resuming from pulse {record['resumed_from']:,}")
+            if not record["resumed_from"] and any(self._runner.conductor.ledger.sent.values()):
+                self.terminal.say("The means to remove have changed, so all is summed again")
+            for key, value in {one["key"]: one["value"] for one in record["changes"]}.items():
+                if key != RESET:
+                    self.terminal.say(f"{key} stays {json.dumps(value)}, as it was set live")
         for node in record["nodes"].values():
             if "reading" in node:
                 self.terminal.say(f"Reading {node['reading']}")
@@ -168,6 +204,14 @@ class _Run:
         if self._runner.stop.requested and not self._has_said_stopping:
             self._has_said_stopping = True
             self.terminal.say("Stopping: saving what was heard. Ctrl-C again ends the run at once.")
+        if self._runner.conductor.is_saved and long_solves(record) and not self._has_said_solving:
+            self._has_said_solving = True
+            keys = "Ctrl-C again" if self._runner.stop.requested else "Ctrl-C twice"
+            self.terminal.say(
+                f"The checkpoint holds all that was heard. {keys}, or `stochnmr ctl DIR skip`,"
+                " leaves the last solve to a later --resume."
+            )
+            self.terminal.log_often_again()
 
     def _write(self, record: dict[str, Any]) -> None:
         with self._writing():
@@ -178,7 +222,10 @@ class _Run:
         try:
             yield
         except OSError as error:
-            self._runner.abort(f"{self._folder.path} cannot be written to: {error.strerror}")
+            place = error.filename if isinstance(error, PermissionError) else None
+            self._runner.abort(
+                f"{place or self._folder.path} cannot be written to: {error.strerror}"
+            )
 
     def _end(self, status: Status) -> None:
         record = self._runner.record(status)
@@ -199,9 +246,9 @@ class _Run:
         self.terminal.say(f"{status.capitalize()}: {summary(record)}")
 
     def _present_results(self, record: dict[str, Any]) -> None:
-        from stochnmr.dashboards.figures import save_figure
+        from stochnmr.dashboards.figures import save_final_figure
 
         for name, result in self._folder.read_results(record).items():
             view_hz = record["nodes"][name].get("view_hz")
-            save_figure(self._folder.path / f"{name}.png", result, view_hz)
+            save_final_figure(self._folder.path, name, result, view_hz, record["warnings"].append)
             self.terminal.show_tallest_peak(name, result)

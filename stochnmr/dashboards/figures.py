@@ -4,7 +4,7 @@ import io
 import textwrap
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import matplotlib as mpl
@@ -27,6 +27,7 @@ from stochnmr.dashboards.kinds import (
 from stochnmr.dashboards.panels import fault_panel, panels_of
 from stochnmr.errors import InputError
 from stochnmr.formats.atomic import replacing
+from stochnmr.formats.inventory import save_final
 from stochnmr.stream import Block, Result
 
 _FORMATS = ("png", "svg", "pdf")
@@ -47,6 +48,18 @@ def save_figure(path: Path, result: Result, view_hz: Sequence[float] | None = No
     picture = figure_bytes(path.stem, result, suffix, view_hz)
     with replacing(path) as file:
         file.write(picture)
+
+
+def save_final_figure(
+    folder: Path,
+    name: str,
+    result: Result,
+    view_hz: Sequence[float] | None,
+    warn: Callable[[str], object],
+) -> None:
+    """Save NAME.png in a run's folder. If that file is held, `warn` is told where it went."""
+    picture = figure_bytes(name, result, "png", view_hz)
+    save_final(folder / f"{name}.png", lambda file: file.write(picture), warn)
 
 
 def figure_bytes(

@@ -12,8 +12,15 @@ from stochnmr.dashboards.kinds import Spectrum
 from stochnmr.dashboards.panels import panels_of
 from stochnmr.stream import Result
 
+_LONG_SECONDS = 1.0
 _FIRST_LOG_SECONDS = 1.0
 _LONGEST_LOG_SECONDS = 30.0
+
+
+def long_solves(record: Mapping[str, Any]) -> dict[str, Any]:
+    """For each node whose last solve is keeping the user waiting, its `seconds` and `stage`."""
+    solves = {name: node.get("last_solve") for name, node in record["nodes"].items()}
+    return {name: one for name, one in solves.items() if one and one["seconds"] >= _LONG_SECONDS}
 
 
 def summary(record: Mapping[str, Any]) -> str:
@@ -26,6 +33,10 @@ def summary(record: Mapping[str, Any]) -> str:
         best = max(ratios)
         parts.append(f"signal-to-noise {best:,.{1 if best < 100 else 0}f}")
     parts += [node["activity"] for node in record["nodes"].values() if "activity" in node]
+    if record["status"] == "running":
+        for name, solve in long_solves(record).items():
+            stage = f" ({solve['stage']})" if solve["stage"] else ""
+            parts.append(f"solving {name!r} for {solve['seconds']:.0f} s{stage}")
     return ", ".join(parts + ["paused"] * bool(record.get("paused")))
 
 
@@ -70,6 +81,10 @@ class Terminal:
                 self._log_progress(record)
             self._next_log = now + self._log_interval
             self._log_interval = min(1.5 * self._log_interval, _LONGEST_LOG_SECONDS)
+
+    def log_often_again(self) -> None:
+        """Log lines have become rare as the run went on; make them frequent again."""
+        self._log_interval, self._next_log = _FIRST_LOG_SECONDS, time.monotonic()
 
     def _show_bar(self, record: Mapping[str, Any]) -> None:
         from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn

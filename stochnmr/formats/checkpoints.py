@@ -2,19 +2,22 @@
 
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stochnmr.errors import InputError
-from stochnmr.formats.atomic import replacing
+from stochnmr.formats.atomic import replacing, rewrite_json
+from stochnmr.formats.inventory import files_named
 from stochnmr.stream import Array
 
-CHECKPOINT_FORMAT = 1
+# From format 2 on, a state may carry a layout number, which a reader of format 1 would overlook.
+CHECKPOINT_FORMAT = 2
 CHECKPOINT_FOLDER = "checkpoint"
-_MANIFEST = "manifest.json"
+MANIFEST_NAME = f"{CHECKPOINT_FOLDER}/manifest.json"
 
 
 def flattened(state: Any) -> dict[str, Any]:
@@ -64,8 +67,14 @@ def _readable(contents: dict[str, Any]) -> dict[str, Any]:
     return contents
 
 
+def state_names(node: str) -> str:
+    """The names of a node's states in a run's folder, with `*` for the serial number."""
+    return f"{CHECKPOINT_FOLDER}/{node}.*.npz"
+
+
 class CheckpointFolder:
     def __init__(self, run_folder: Path) -> None:
+        self._run_folder = run_folder
         self.path = run_folder / CHECKPOINT_FOLDER
 
     def _file(self, node: str, serial: int) -> Path:
@@ -84,25 +93,23 @@ class CheckpointFolder:
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{path}: not a readable checkpoint: {error}") from None
 
-    def remove_states(self, node: str, before: int) -> None:
-        for path in self.path.glob(f"{node}.*.npz"):
-            if (serial := path.suffixes[-2][1:]).isdecimal() and int(serial) < before:
-                path.unlink(missing_ok=True)
+    def remove_states(self, node: str, is_kept: Callable[[int], bool]) -> None:
+        """Remove a node's states, but for those whose serial number `is_kept`."""
+        for path in files_named(self._run_folder, [state_names(node)]):
+            if not is_kept(int(path.suffixes[-2][1:])):
+                with suppress(PermissionError):  # another program holds it; it goes next time
+                    path.unlink(missing_ok=True)
 
     def write_manifest(self, manifest: Mapping[str, Any]) -> None:
         self.path.mkdir(exist_ok=True)
-        with replacing(self.path / _MANIFEST) as file:
-            file.write(json.dumps({"format": CHECKPOINT_FORMAT, **manifest}, indent=1).encode())
+        text = json.dumps({"format": CHECKPOINT_FORMAT, **manifest}, indent=1)
+        rewrite_json(self._run_folder / MANIFEST_NAME, text)
 
     def read_manifest(self) -> dict[str, Any] | None:
-        path = self.path / _MANIFEST
+        path = self._run_folder / MANIFEST_NAME
         try:
             return _readable(json.loads(path.read_bytes()))
         except FileNotFoundError:
             return None
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{path}: not a readable checkpoint: {error}") from None
-
-    def clear(self) -> None:
-        for path in [self.path / _MANIFEST, *self.path.glob("*.*.npz")]:
-            path.unlink(missing_ok=True)

@@ -2,7 +2,7 @@
 
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -14,6 +14,13 @@ RESULT_FORMAT = 1
 
 
 def save_result(path: Path, result: Result) -> None:
+    """Replace the file at `path` with one that holds `result`."""
+    with replacing(path) as file:
+        write_result(file, result)
+
+
+def write_result(file: BinaryIO, result: Result) -> None:
+    """Write the arrays of `result`, and its format, counts and steps, as an .npz."""
     contents: dict[str, Any] = {
         "format": RESULT_FORMAT,
         "pulses": result.pulses,
@@ -23,8 +30,7 @@ def save_result(path: Path, result: Result) -> None:
     if taken := (contents.keys() | {"file", "allow_pickle"}) & result.keys():
         raise RunError(f"a result's array cannot be named {taken.pop()!r}, which the file needs")
     contents.update(result)
-    with replacing(path) as file:
-        np.savez(file, **contents)
+    np.savez(file, **contents)
 
 
 def load_result(path: Path) -> Result:

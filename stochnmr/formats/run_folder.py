@@ -3,8 +3,7 @@
 import itertools
 import json
 import math
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -12,14 +11,13 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from stochnmr.errors import InputError
-from stochnmr.formats.atomic import replacing
-from stochnmr.formats.checkpoints import CheckpointFolder
 from stochnmr.formats.results import load_result
 from stochnmr.stream import Result
 
 RECORD_FORMAT = 1
 RECORD_NAME = "run.json"
-_CONTACT_NAME = ".control"
+CONTACT_NAME = ".control"
+LOCK_NAME = ".lock"
 
 
 def new_folder(name: str) -> Path:
@@ -41,78 +39,35 @@ def snapshot_folder(run_folder: Path, number: int) -> Path:
     return run_folder / "snapshots" / f"{number:04d}"
 
 
+def result_names(node: str) -> list[str]:
+    """The files that every estimator has in a run's folder: its result and its figure."""
+    return [f"{node}.npz", f"{node}.png"]
+
+
 class RunFolder:
+    """Reads a run's folder. To write one, take a `ClaimedFolder`."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
-        # The system drops the lock when its holder dies, however it dies.
-        self._lock = FileLock(path / ".lock", timeout=0)
-
-    def claim(self, estimators: Iterable[str], force: bool, others: Iterable[str] = ()) -> None:
-        """Take the folder for these estimators and `others` files, unless one is there already."""
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire(timeout=0.5)  # someone may just be asking whether it is in use
-        except Timeout:
-            raise InputError(f"{self.path}: another run is writing there now") from None
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot be written to: {error.strerror}") from None
-        wanted = [*self._files_of(estimators), *(self.path / name for name in others)]
-        self._in_the_way = [path for path in wanted if path.exists()]
-        if self._in_the_way and not force:
-            self.release()
-            raise InputError(
-                f"{self.path}: it already holds {self._in_the_way[0].name};"
-                " choose another --out, or add --force to overwrite"
-            )
-
-    @property
-    def holds_earlier_run(self) -> bool:
-        return bool(self._in_the_way)
-
-    def clear(self) -> None:
-        """Remove the earlier run's files, so that none of them passes for one of this run."""
-        try:
-            earlier = self._files_of(self._estimators(self.read_record()))
-        except InputError:
-            earlier = []
-        CheckpointFolder(self.path).clear()
-        for path in [*earlier, *self._in_the_way, *self.path.glob("snapshots/[0-9]*/*.npz")]:
-            path.unlink(missing_ok=True)
-
-    def release(self) -> None:
-        self._lock.release()
 
     def is_in_use(self) -> bool:
+        """Whether a run is writing here now."""
         try:
-            with FileLock(self._lock.lock_file, timeout=0.05, poll_interval=0.01):
-                return False
-        except Timeout:
-            return True
-        except OSError:
-            return False
-
-    def _files_of(self, estimators: Iterable[str]) -> list[Path]:
-        names = [f"{name}.{suffix}" for name in estimators for suffix in ("npz", "png")]
-        return [self.path / name for name in (RECORD_NAME, *names)]
-
-    @staticmethod
-    def _estimators(record: Mapping[str, Any]) -> list[str]:
-        nodes = record["nodes"].items()
-        return [
-            name for name, node in nodes if node.get("saves_result") and Path(name).name == name
-        ]
-
-    def write_record(self, record: Mapping[str, Any]) -> None:
-        with replacing(self.path / RECORD_NAME) as file:
-            file.write(to_json(record, indent=2).encode())
+            if (self.path / LOCK_NAME).exists():
+                with FileLock(self.path / LOCK_NAME, timeout=0.05, poll_interval=0.01):
+                    pass
+        except OSError as error:
+            return isinstance(error, Timeout)
+        return False
 
     def read_record(self) -> dict[str, Any]:
+        """What run.json holds."""
         path = self.path / RECORD_NAME
         try:
             record: dict[str, Any] = json.loads(path.read_bytes())
             if record["format"] > RECORD_FORMAT:
                 raise ValueError(f"its format is {record['format']}; a later stochnmr is needed")
-            self._estimators(record)
+            result_files(record)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}; is this the folder of a run?") from None
         except (ValueError, KeyError, TypeError, AttributeError) as error:
@@ -124,20 +79,16 @@ class RunFolder:
         was_in_use = self.is_in_use()  # first, or else a run that just ended would seem killed
         record = self.read_record()
         if record["status"] == "running" and not (was_in_use or self.is_in_use()):
-            error = "the run was killed; these are its last saved results"
+            error = (
+                "the run was killed; these are its last saved results, which --resume brings up to"
+                " its checkpoint"
+            )
             return record | {"status": "failed", "error": error}
         return record
 
-    def write_contact(self, address: str, token: str) -> None:
-        """Say how the run is steered, to its owner alone."""
-        path = self.path / _CONTACT_NAME
-        path.unlink(missing_ok=True)
-        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-            json.dump([address, token], file)
-
     def read_contact(self) -> tuple[str, str]:
         try:
-            address, token = json.loads((self.path / _CONTACT_NAME).read_bytes())
+            address, token = json.loads((self.path / CONTACT_NAME).read_bytes())
         except PermissionError:
             raise InputError(f"{self.path}: only the user who started a run can steer it") from None
         except (OSError, ValueError):
@@ -145,8 +96,19 @@ class RunFolder:
         return address, token
 
     def read_results(self, record: Mapping[str, Any]) -> dict[str, Result]:
-        paths = {name: self.path / f"{name}.npz" for name in self._estimators(record)}
+        """The result of each estimator in `record` that has saved one."""
+        paths = {name: self.path / file for name, file in result_files(record).items()}
         return {name: load_result(path) for name, path in paths.items() if path.exists()}
+
+
+def result_files(record: Mapping[str, Any]) -> dict[str, str]:
+    """For each estimator in a run.json, the name of the file with its latest result."""
+    files = {
+        name: node.get("result_file", f"{name}.npz")
+        for name, node in record["nodes"].items()
+        if node.get("saves_result")
+    }
+    return {name: file for name, file in files.items() if Path(file).name == file}
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

@@ -3,6 +3,7 @@
 import re
 import tarfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -112,6 +113,14 @@ class Dataset:
         parts = np.frombuffer(raw, self._part)
         parts = parts.astype(np.result_type(parts, np.float32).newbyteorder("="), copy=False)
         return parts.view(np.result_type(parts, np.complex64)) if self._is_complex else parts
+
+
+def files_read(path: Path) -> list[Path]:
+    """The files that are opened to read `path`: for SigMF both of the pair, or else just itself."""
+    if is_sigmf(path):
+        with suppress(InputError):
+            return [path, _sibling(path, META), Dataset(path).path]
+    return [path]
 
 
 def _count(fields: dict[str, Any], key: str, default: int) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 
 from stochnmr.errors import InputError, RunError
 from stochnmr.formats import compact
-from stochnmr.formats.atomic import replacing
+from stochnmr.formats.atomic import rewrite_json
 from stochnmr.formats.sigmf import RECORDING_FORMAT
 from stochnmr.formats.sigmf_dataset import DATA, META, Dataset
 from stochnmr.stream import Array, Block, Header
@@ -30,7 +30,13 @@ def earlier_part(stem: Path, run_id: str) -> Dataset | None:
     meta, data = files_of(stem)
     if not meta.exists() and not (data.exists() and data.stat().st_size):
         return None
-    if meta.exists() and (dataset := Dataset(meta)).fields.get("stochnmr:run") == run_id:
+    if meta.exists() != data.exists():
+        there, missing = (meta, data) if meta.exists() else (data, meta)
+        raise InputError(
+            f"{there} is there without {missing.name}, and a recording is never overwritten; put"
+            " the two together, here or elsewhere"
+        )
+    if (dataset := Dataset(meta)).fields.get("stochnmr:run") == run_id:
         return dataset
     raise InputError(f"{data} belongs to another run, and a recording is never overwritten")
 
@@ -132,8 +138,8 @@ class SigmfWriter:
         # The metadata go first, so that no sample on disk is ever misread.
         if self._has_new_meta and self._waiting:
             meta = {"global": self._fields, "captures": self._captures, "annotations": []}
-            with replacing(self._meta_path) as file:
-                file.write(json.dumps(meta, indent=1, default=lambda one: one.tolist()).encode())
+            text = json.dumps(meta, indent=1, default=lambda one: one.tolist())
+            rewrite_json(self._meta_path, text)
             self._has_new_meta, self._next_meta = False, time.monotonic() + _META_SECONDS
         waiting, self._waiting = self._waiting, []
         self._file.writelines(rows.data for rows in waiting)

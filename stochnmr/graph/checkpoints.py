@@ -61,13 +61,24 @@ class Checkpoints:
         orders.committed, orders.checkpoint = orders.checkpoint, 0
         orders.serials = dict(self._ledger.serials)
 
-    def conclude(self, progress: Mapping[str, Progress]) -> None:
-        """Enter the states from the end of the stream. Nodes that run ahead keep older ones."""
-        behind = [name for name in progress if not self._plan.role(name).runs_ahead]
+    def enter_final(self, progress: Mapping[str, Progress]) -> bool:
+        """Enter the states from the end of the stream. True if they hold all that was heard.
+
+        Nodes that run ahead keep older states. So do those that are fed by results, while they
+        wait for the last one.
+        """
+        plan = self._plan
+        behind = [name for name in progress if not plan.role(name).runs_ahead]
         saved = {name: one for name in behind if (one := _saved_at(AT_THE_END, progress[name]))}
-        if len(saved) == len(behind):
-            self._enter(saved)
-            self._ledger.is_final = True
+        if not all(name in saved or plan.takes_results(name) for name in behind):
+            return False
+        # With no node behind them, sources show by their own end that nothing more will be heard.
+        if not (saved or all(one.is_finished for one in progress.values())):
+            return False
+        self._enter(saved)
+        self._ledger.is_final = True
+        self._orders.checkpoint = 0
+        return True
 
     def _enter(self, saved: Mapping[str, Saved]) -> None:
         self._ledger.serials.update({name: one.serial for name, one in saved.items()})

@@ -15,7 +15,7 @@ from stochnmr.graph.reviews import Reviews
 from stochnmr.graph.stop import Stop
 from stochnmr.transports.control import Note
 
-COMMANDS = ("pause", "resume", "stop", "snapshot", "reset", "set")
+COMMANDS = ("pause", "resume", "stop", "skip", "snapshot", "reset", "set")
 
 #: A command at work. It yields while it waits for the nodes, and returns its answer.
 Task = Generator[None, None, Note]
@@ -30,6 +30,7 @@ class Conductor:
         self.ledger = ledger
         self.orders = Orders(ledger.run_id, first_pulses=ledger.first_pulses)
         self.orders.serials, self.orders.changes = dict(ledger.serials), ledger.changes
+        self.orders.resumed_from = ledger.sent
         self._folder, self._stop = folder, stop
         self._files = CheckpointFolder(folder) if folder and plan.run.checkpoint else None
         self._checkpoints = Checkpoints(plan, ledger, self.orders, stop)
@@ -38,6 +39,10 @@ class Conductor:
         self._behind = [
             n for n, node in plan.nodes.items() if not (node.is_viewer or plan.role(n).runs_ahead)
         ]
+        #: True once a checkpoint on disk holds all that was heard, though solves may still run.
+        self.is_saved = False
+        #: True if the run is to end as soon as that is so.
+        self.skips_last_solve = False
         self._is_steady = True
         self._reached = 0
         self._pauses = self._snapshots = 0
@@ -47,12 +52,14 @@ class Conductor:
 
     @property
     def warnings(self) -> list[str]:
-        return list(filter(None, [self._reviews.warning]))
+        return list(filter(None, [*self.ledger.warnings, self._reviews.warning]))
 
-    def update(self, progress: Mapping[str, Progress], is_steady: bool = True) -> None:
+    def update(
+        self, progress: Mapping[str, Progress], is_steady: bool = True, has_failed: bool = False
+    ) -> None:
         """`progress` is of all nodes but viewers. It is steady unless one of them is restarting."""
         self._progress, self._is_steady = progress, is_steady
-        self._reached = max(self._reached, self._heard())
+        self._reached = max(self._reached, self.heard())
         if not is_steady:
             self.orders.catch_up = self._reached
         # Reviews come first: a node that has saved its state will not give its verdict again.
@@ -62,18 +69,21 @@ class Conductor:
                     self._check(change)
                 self.ledger.changes.append(change)
             self.write_ledger()
-        if self._files and self._checkpoints.update(progress, is_steady):
-            self.write_ledger()
-            self._checkpoints.publish()
+        if self._files and not self.is_saved:
+            if is_steady and not has_failed and self._checkpoints.enter_final(progress):
+                self.write_ledger()
+                self.orders.serials, self.is_saved = dict(self.ledger.serials), True
+            elif self._checkpoints.update(progress, is_steady):
+                self.write_ledger()
+                self._checkpoints.publish()
         self._work_on_tasks()
 
     def conclude(self, is_whole: bool) -> None:
         """The run has ended: whole, if every node has drained and saved."""
-        if self._files and is_whole:
-            self._checkpoints.conclude(self._progress)
+        if self._files and is_whole and self._checkpoints.enter_final(self._progress):
             self.write_ledger()
             for name, serial in self.ledger.serials.items():
-                self._files.remove_states(name, before=serial)
+                self._files.remove_states(name, is_kept=serial.__eq__)
         while self._tasks:
             self._tasks.pop()[1]({"refusal": "the run has ended"})
 
@@ -103,6 +113,10 @@ class Conductor:
         match command:
             case "stop":
                 self._stop.requested = True
+            case "skip":
+                if not self._files:
+                    raise InputError("the run takes no checkpoints, so a skip would lose its sums")
+                self._stop.requested = self.skips_last_solve = True
             case "resume":
                 self.orders.pause = 0
             case "pause":
@@ -115,9 +129,15 @@ class Conductor:
                 return (yield from self._change(self._setting(request)))
             case _:
                 raise InputError(f"{command!r} is not a command; {suggest(str(command), COMMANDS)}")
-        return {"pulse": self._heard()}
+        return {"pulse": self.heard()}
 
-    def _heard(self) -> int:
+    def unfinished_estimators(self) -> list[str]:
+        """Those whose last result is not yet saved."""
+        unfinished = [name for name, one in self._progress.items() if not one.is_finished]
+        return [name for name in unfinished if self.plan.nodes[name].is_estimator]
+
+    def heard(self) -> int:
+        """The index of the first pulse that has not been heard."""
         return max(
             (one.position for name, one in self._progress.items() if name in self._behind),
             default=0,

@@ -1,6 +1,5 @@
 """Why a node failed, in a form that can cross between processes."""
 
-import errno
 import os
 import signal
 import sysconfig
@@ -9,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stochnmr.errors import InputError, RunError
+from stochnmr.formats.atomic import DISK_IS_FULL
 
-_DISK_IS_FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 _LIBRARIES = (
     f"{Path(__file__).parents[1]}{os.sep}",
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
@@ -31,7 +30,7 @@ class Failure:
         if isinstance(error, InputError | RunError):
             is_bad_input = isinstance(error, InputError)
             return cls(node, str(error), is_bad_input, is_lasting=is_bad_input)
-        if isinstance(error, OSError) and error.errno in _DISK_IS_FULL:
+        if isinstance(error, OSError) and error.errno in DISK_IS_FULL:
             return cls(node, f"the disk is full ({error.strerror})", is_lasting=True)
         frames = traceback.extract_tb(error.__traceback__)
         users = [frame for frame in frames if not frame.filename.startswith((*_LIBRARIES, "<"))]

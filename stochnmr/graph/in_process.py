@@ -1,6 +1,7 @@
 """Running a whole graph in the calling thread, with the same numbers as in processes."""
 
 import os
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
@@ -31,8 +32,11 @@ class InProcess(Runner):
         self.hub = Hub(self.private_folder) if folder else None
         steer = partial(ask, self.hub.contact) if self.hub else None
         orders = self.conductor.orders
+        self._solved = threading.Event()
         self._drivers = {
-            name: make_driver(Post(node, plan.run, plan.role(name), folder, stop, orders, steer))
+            name: make_driver(
+                Post(node, plan.run, plan.role(name), folder, stop, orders, steer, self._solved.set)
+            )
             for name, node in plan.nodes.items()
         }
         self._taps = {
@@ -67,7 +71,8 @@ class InProcess(Runner):
         self._pass_on_orders()
         with self._conducting():
             drivers = self._drivers.items()
-            self.conductor.update({name: one.progress() for name, one in drivers if one.node.gives})
+            progress = {name: one.progress() for name, one in drivers if one.node.gives}
+            self.conductor.update(progress, has_failed=bool(self.failure))
         self._pass_on_orders()
 
     def _listen(self) -> None:
@@ -124,6 +129,11 @@ class InProcess(Runner):
             else:
                 yield from (False for _ in self._poll_estimators())
                 yield True
+        while any(self._is_working(name) and one.is_solving for name, one in self._drivers.items()):
+            self._solved.wait(_MOMENT)
+            self._solved.clear()
+            yield from (False for _ in self._poll_estimators())
+            yield False
 
     def _is_working(self, name: str) -> bool:
         return not self._drivers[name].is_finished and name not in self._failed

@@ -46,7 +46,14 @@ class LiveRun:
 
     def stop(self) -> None:
         """As Ctrl-C does. Returns once the results are saved."""
-        self.ask("stop")
+        self._end("stop")
+
+    def skip(self) -> None:
+        """As `stop`, but wait only for the checkpoint: the last solve is left to a resume."""
+        self._end("skip")
+
+    def _end(self, command: str) -> None:
+        self.ask(command)
         while self._is_running():
             time.sleep(_CHECK_SECONDS / 5)
 

@@ -40,6 +40,11 @@ class Node(Stateful):
     #: The run's folder, which a run from Python lacks, and a name that outlasts a resume.
     folder: Path | None = None
     run_id = ""
+    #: In a resumed run, the pulse index up to which the checkpoint holds what it had sent.
+    resumed_from = 0
+    #: True of a source whose every pulse depends on how many it gives, as when it removes their
+    #: mean. A resume that changes that number then starts from pulse 0. Known after `open`.
+    depends_on_length = False
     #: The run's request to stop, which a node that waits should look at.
     stop = Stop()
     #: Files that it writes in that folder, beside an estimator's result. Known after `open`.

@@ -42,6 +42,8 @@ class Orders:
     catch_up: int = 0
     #: For an instrument that has been restarted, the first pulse that it is to play.
     first_pulses: dict[str, int] = field(default_factory=dict)
+    #: For each node, how far the checkpoint that the run resumed from holds its output.
+    resumed_from: dict[str, int] = field(default_factory=dict)
     changes: list[Change] = field(default_factory=list)
     #: Pulse indices: of the reviews, that no source may pass yet, and at which the run ends.
     reviews: list[int] = field(default_factory=list)

@@ -1,7 +1,7 @@
 """A checked graph, and what follows from its shape."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,6 +36,11 @@ class NodePlan:
     def is_estimator(self) -> bool:
         return issubclass(self.node_class, Estimator)
 
+    @property
+    def paths(self) -> list[Path]:
+        """Every path among its settings."""
+        return list(_paths_in(self.settings.model_dump()))
+
     def build(self, run: RunSettings) -> Node:
         return self.node_class(self.name, self.settings, run)
 
@@ -43,6 +48,14 @@ class NodePlan:
         table = {**self.table, key: value}
         settings = read_settings(self.node_class.Settings, table, self.folder)
         return dataclasses.replace(self, table=table, settings=settings)
+
+
+def _paths_in(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _paths_in(item)
 
 
 @dataclass(frozen=True)
@@ -109,14 +122,17 @@ class Plan:
     def _leads_to_a_bridge(self, node: NodePlan) -> bool:
         return node.node_class.plays or any(map(self._leads_to_a_bridge, self.consumers(node.name)))
 
-    def resolved(self) -> dict[str, Any]:
-        """The graph with every default filled in, as plain values."""
+    def resolved(self, with_defaults: bool = True) -> dict[str, Any]:
+        """The graph as plain values: every key, or only those that differ from their default."""
+        options: dict[str, Any] = dict.fromkeys(
+            ("exclude_unset", "exclude_defaults"), not with_defaults
+        )
         nodes = {
             name: {"type": node.type_name, "input": node.inputs}
-            | node.settings.model_dump(mode="json")
+            | node.settings.model_dump(mode="json", **options)
             for name, node in self.nodes.items()
         }
-        return {"run": self.run.model_dump(mode="json"), "nodes": nodes}
+        return {"run": self.run.model_dump(mode="json", **options), "nodes": nodes}
 
 
 def open_all(

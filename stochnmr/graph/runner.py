@@ -1,7 +1,5 @@
 """What a run looks like from outside, whether its nodes are processes or not."""
 
-import shutil
-import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -10,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from stochnmr.errors import InputError
+from stochnmr.formats.scratch import ScratchFolder
 from stochnmr.graph.conductor import Conductor
 from stochnmr.graph.failure import Failure
 from stochnmr.graph.ledger import Ledger
@@ -39,9 +38,13 @@ class Runner(ABC):
         self._bookkeeper = Bookkeeper(self.conductor)
 
     @cached_property
+    def _scratch(self) -> ScratchFolder:
+        return ScratchFolder()
+
+    @property
     def private_folder(self) -> Path:
         """For sockets that only this user can reach."""
-        return Path(tempfile.mkdtemp(prefix="stochnmr-"))
+        return self._scratch.path
 
     @abstractmethod
     def advance(self) -> bool:
@@ -57,10 +60,10 @@ class Runner(ABC):
 
     def close(self, keep_viewers: bool = False) -> None:
         """End the nodes, at once if they are still working."""
-        if not keep_viewers and "private_folder" in vars(self):
+        if not keep_viewers and "_scratch" in vars(self):
             if self.hub:
                 self.hub.close()
-            shutil.rmtree(self.private_folder, ignore_errors=True)
+            self._scratch.close()
 
     def record(self, status: Status) -> dict[str, Any]:
         """The state of the run, as run.json holds it."""

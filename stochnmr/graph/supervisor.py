@@ -129,7 +129,8 @@ class Supervisor(Runner):
         conductor.orders.is_watched = any(child.news.get("is_watched") for child in self._living())
         with self._conducting():
             progress = {name: child.progress for name, child in nodes.items()}
-            conductor.update(progress, all(child.is_up for child in nodes.values()))
+            is_steady = all(child.is_up for child in nodes.values())
+            conductor.update(progress, is_steady, has_failed=bool(self.failure))
         for child in self._children.values() if conductor.orders.committed != committed else ():
             if time.monotonic() > child.failed_at + FORGIVEN_SECONDS:
                 child.failures_in_a_row = 0

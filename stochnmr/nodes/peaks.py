@@ -1,13 +1,14 @@
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import BinaryIO
 
 import numpy as np
 from pydantic import Field
 
 from stochnmr.dsp.sampling import spared, unexcited
 from stochnmr.errors import InputError
-from stochnmr.formats.atomic import replacing
+from stochnmr.formats.inventory import save_final, save_interim
 from stochnmr.graph.node import Estimator
 from stochnmr.nodes._kernel_result import kernel_in, sigma_label
 from stochnmr.nodes._pair_input import require_one_channel
@@ -36,7 +37,7 @@ class Peaks(Estimator):
         if "kernel_errors" not in header.channels:
             raise InputError("key 'input': it should be a correlator, whose errors the fit needs")
         require_one_channel(header)
-        self._header, self._next_save = header, 0.0
+        self._header, self._next_save, self._has_ended = header, 0.0, False
         self.files = (f"{self.name}.csv",)
         self._near = np.array([offset_of(at, header, "near") for at in self.settings.near or ()])
         blank = spared(self._near, header) | (np.abs(self._near) > 0.5 / header.repetition_time)
@@ -51,6 +52,9 @@ class Peaks(Estimator):
 
     def process(self, latest: Result) -> None:
         self._latest = latest
+
+    def finish(self) -> None:
+        self._has_ended = True
 
     def snapshot(self, final: bool) -> Callable[[], Result]:
         return partial(self._result, self._latest, self.settings, final)
@@ -71,12 +75,16 @@ class Peaks(Estimator):
                 rows = rows[table["position_hz"][rows] > -0.5 / (len(usable) * period)]
             table = {name: column[rows] for name, column in table.items()}
         if final or time.monotonic() >= self._next_save:
-            self._save(table)
+            self._save(table, final)
         return Result(table | sigma_label(latest), pulses=latest.pulses)
 
-    def _save(self, table: dict[str, Array]) -> None:
+    def _save(self, table: dict[str, Array], final: bool) -> None:
+        def write(file: BinaryIO) -> None:
+            rows = np.column_stack(list(table.values()))
+            np.savetxt(file, rows, "%.10g", ",", header=",".join(table), comments="")
+
         self._next_save = time.monotonic() + _SAVE_SECONDS
-        if self.folder:
-            with replacing(self.folder / self.files[0]) as file:
-                rows = np.column_stack(list(table.values()))
-                np.savetxt(file, rows, "%.10g", ",", header=",".join(table), comments="")
+        if self.folder and final and self._has_ended:
+            save_final(self.folder / self.files[0], write, self.warn)
+        elif self.folder:
+            save_interim(self.folder / self.files[0], write)

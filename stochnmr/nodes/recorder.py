@@ -45,13 +45,20 @@ class Recorder(Node):
         return header
 
     def start(self) -> None:
-        if self.settings.path:
-            earlier_part(self._stem, self.run_id)
-        elif self.folder:
+        if not self.settings.path:
+            if not self.folder:
+                raise InputError("key 'path': a run from Python has no folder, so it is required")
             self._stem = self.folder / self.name
-        else:
-            raise InputError("key 'path': a run from Python has no folder, so it is required")
         self.report["recording"] = str(files_of(self._stem)[0])
+        if self.settings.path or self.resumed_from:
+            earlier = earlier_part(self._stem, self.run_id)
+            held = earlier.captures[-1].stop if earlier and earlier.captures else 0
+            if held < self.resumed_from:
+                self.warn(
+                    f"{files_of(self._stem)[1].name} was {'cut short' if earlier else 'missing'} at"
+                    f" a resume, so it lacks pulses {held:,} to {self.resumed_from - 1:,}, which"
+                    " the results hold"
+                )
 
     def process(self, block: Block) -> Block:
         # Not in `start`, since --force clears the folder only once all nodes are up.

@@ -48,6 +48,7 @@ class Replay(Source):
 
     def open(self) -> Header:
         settings = self.settings
+        self.depends_on_length = settings.remove_mean
         self._stream = open_stream(settings.path)
         header, origin = self._open_stream(self._stream) if self._stream else self._open_table()
         self.report["reading"] = f"{origin}, at {1 / header.repetition_time:g} Hz"
@@ -118,6 +119,11 @@ class Replay(Source):
             )
         else:
             self.length = self._survey()
+        if self.length < self.resumed_from:
+            raise InputError(
+                f"cannot resume: {self.settings.path} now ends after {self.length:,} pulses, but"
+                f" the checkpoint holds {self.resumed_from:,} of it"
+            )
         if limit and self.length < limit:
             self.warn(f"the recording ends after {self.length:,} of {limit:,} pulses")
 

@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import logging
 import signal
-import tempfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from importlib.util import find_spec
 from typing import Any, TypeVar
 
 from stochnmr.errors import InputError, RunError, needing_extra
+from stochnmr.formats.scratch import ScratchFolder
 from stochnmr.graph.stop import Stop
 
 with needing_extra("cluster"):
@@ -81,7 +81,7 @@ class Pool(contextlib.ExitStack):
             self.warnings.append(
                 "the local cluster is open to all users of this machine; pip install cryptography"
             )
-        scratch = opened.enter_context(tempfile.TemporaryDirectory(prefix="stochnmr-"))
+        scratch = str(opened.enter_context(contextlib.closing(ScratchFolder())).path)
         opened.enter_context(dask.config.set(_LOCAL_CONFIG | {"temporary-directory": scratch}))
         local = distributed.LocalCluster(
             n_workers=cluster.workers or CPU_COUNT,

@@ -7,7 +7,7 @@ from typing import Any
 
 from stochnmr.commands.cluster.merging import Merger
 from stochnmr.dashboards.terminal import Terminal
-from stochnmr.formats.run_folder import RunFolder
+from stochnmr.formats.claimed_folder import ClaimedFolder
 from stochnmr.graph.record import Status, blank_record, versions
 
 _WRITE_SECONDS = 0.25
@@ -16,7 +16,9 @@ _WRITE_SECONDS = 0.25
 class Progress:
     """`facts` go into the record under "reprocess"."""
 
-    def __init__(self, name: str, merger: Merger, folder: RunFolder, facts: dict[str, Any]) -> None:
+    def __init__(
+        self, name: str, merger: Merger, folder: ClaimedFolder, facts: dict[str, Any]
+    ) -> None:
         self.merger, self.facts = merger, facts
         self.terminal = Terminal()
         self.warnings: list[str] = []

@@ -39,6 +39,8 @@ class Recorded:
         if _is_conjugated_already(planned.settings, folder / settings.get("path", path)):
             planned = planned.changed("conjugate", None)
         self._replay, given = cast(Source, planned.build(run)), planned.settings
+        #: Every file that is read.
+        self.paths = planned.paths
         self.header = open_node(self._replay, [])
         #: None if the file must be read in order, and so needs a `copy`.
         self.seekable: Seekable | None = None

@@ -19,6 +19,7 @@ class Driver(Lifecycle):
     """
 
     _counts_gaps = True
+    _end: End
 
     def wants(self, index: int) -> bool:
         """Whether input `index` should be read now."""
@@ -176,12 +177,17 @@ class Driver(Lifecycle):
             self._count_gap(end)
         if self.header:
             yield from self._last_words()
+        self._end = End(max(end, self._next_out))
+        if not self.is_solving:
+            yield self._ended()
+
+    def _ended(self) -> End:
         if self.node.gives:  # a viewer goes on showing
             self.close()
         if self.keeper:
             self.keeper.check(wait=True)
         self.is_finished = True
-        yield End(max(end, self._next_out))
+        return self._end
 
     def _last_words(self) -> Iterator[Message]:
         with self._working():

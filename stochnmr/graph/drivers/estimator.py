@@ -1,21 +1,25 @@
 """The driver of an estimator, whose solves run beside the data path."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import wait
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from stochnmr.errors import InputError, NoEstimateError, RunError
-from stochnmr.formats.results import save_result
+from stochnmr.formats.inventory import Inventory, save_final
+from stochnmr.formats.results import write_result
 from stochnmr.formats.run_folder import snapshot_folder
 from stochnmr.graph.drivers.base import Driver
 from stochnmr.graph.drivers.changes import ENDLESS
 from stochnmr.graph.drivers.lifecycle import Post
 from stochnmr.graph.node import Estimator
 from stochnmr.graph.orders import RESET, Change, Orders
-from stochnmr.graph.solver import Job, Solver
-from stochnmr.stream import Block, Message, Result
+from stochnmr.graph.solver import Job, Solve, Solver
+from stochnmr.stream import Block, End, Message, Result
 
 # Less than a paced block lasts, so that a solve begins as a block arrives.
 _PACED_SOLVE_SECONDS = 0.025
@@ -45,18 +49,30 @@ class EstimatorDriver(Driver):
         self._results: dict[int, Result] = {}
         self._history: list[tuple[int, float]] = []
         self._before_reset = (0, 0)
+        self._renamed: dict[str, str] = {}
 
     @property
     def _takes_results(self) -> bool:
         return any(header.kind == "results" for header in self._headers.values())
 
     def status(self) -> dict[str, Any]:
-        history = list(self._history)
-        return super().status() | (
-            {"snr": history[-1][1], "snr_history": history} if history else {}
-        )
+        status = super().status() | self._renamed
+        if history := list(self._history):
+            status |= {"snr": history[-1][1], "snr_history": history}
+        if last := self._solver.last:
+            status["last_solve"] = {
+                "seconds": round(time.monotonic() - last.began, 1),
+                "stage": last.progress.stage,
+            }
+        return status
+
+    @property
+    def is_solving(self) -> bool:
+        return self._solver.last is not None
 
     def obey(self, orders: Orders) -> None:
+        if self.is_solving:
+            return
         super().obey(orders)
         interval = self._interval if orders.is_watched else _UNWATCHED_SOLVE_SECONDS
         # With results for input, the estimators before it have set the pace.
@@ -65,13 +81,21 @@ class EstimatorDriver(Driver):
     def patience(self) -> float:
         return self._solver.patience()
 
+    def poll(self) -> Iterable[Message]:
+        if last := self._solver.last:
+            return self._last_result(last) if last.future.done() else ()
+        return super().poll()
+
+    def _carry_on(self, state: dict[str, Any]) -> None:
+        super()._carry_on(state)
+        self._solver.is_stale = self._has_data  # the saved result may be older than the sums
+
     def _unprompted(self) -> Message | None:
         result = self._solver.poll(lambda: self._job(final=False))
         return None if result is None else self._noted(result)
 
     def close(self) -> None:
-        with self._solving():
-            self._solver.close()
+        self._solver.close()
         super().close()
 
     def _apply_changes(self, position: int) -> None:
@@ -162,16 +186,16 @@ class EstimatorDriver(Driver):
 
         return job
 
-    def _converged(self) -> Result:
+    def _final_job(self) -> Job:
         if not self._has_data:
             raise NoEstimateError("no pulse reached it")
-        with self._solving():
-            return self._noted(self._solver.solve_now(self._job(final=True)))
+        return self._job(final=True)
 
     def _converged_so_far(self) -> list[Result]:
         warnings = dict(self.node.warnings)  # those of a final result would soon be out of date
         try:
-            return [self._converged()]
+            with self._solving():
+                return [self._noted(self._solver.solve_now(self._final_job()))]
         except NoEstimateError:
             return []
         finally:
@@ -189,20 +213,43 @@ class EstimatorDriver(Driver):
     def _snapshot(self, number: int) -> Iterator[Message]:
         assert self.post.folder
         for result in self._converged_so_far():
-            folder = snapshot_folder(self.post.folder, number)
-            folder.mkdir(parents=True, exist_ok=True)
-            save_result(folder / f"{self.node.name}.npz", result)
+            path = snapshot_folder(self.post.folder, number) / f"{self.node.name}.npz"
+            Inventory(self.post.folder).save_new(path, partial(write_result, result=result))
             yield result
 
     def _last_words(self) -> Iterator[Message]:
+        """Begin the last solve, once the sums are on disk. `poll` gives its result."""
         with self._working():
             self.node.finish()
+        wait(self.keeper.writing if self.keeper else ())
+        self._busy = max(self.node.patience, _SOLVE_TIMEOUTS * self.post.run.timeout)
         try:
-            yield self._converged()
+            self._solver.begin_last(self._final_job())
         except NoEstimateError as error:
-            if not self._stop.requested:
-                raise InputError(error) from None
-            self.node.warn(f"there is no result: {error}")
+            self._do_without_result(error)
+        return iter(())
+
+    def _last_result(self, solve: Solve) -> Iterator[Message]:
+        try:
+            result = solve.future.result()
+        except NoEstimateError as error:
+            self._do_without_result(error)
+        else:
+            assert result is not None
+            if path := self._solver.path:
+                saved = save_final(path, partial(write_result, result=result), self.node.warn)
+                self._renamed = {} if saved == path else {"result_file": saved.name}
+            yield self._noted(result)
+        yield self._ended()
+
+    def _do_without_result(self, error: NoEstimateError) -> None:
+        if not self._stop.requested:
+            raise InputError(error) from None
+        self.node.warn(f"there is no result: {error}")
+
+    def _ended(self) -> End:
+        self._busy = None
+        return super()._ended()
 
     def _noted(self, result: Result) -> Result:
         """Keep the signal-to-noise ratio: the latest, and earlier ones at geometric intervals."""

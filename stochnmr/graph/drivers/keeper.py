@@ -12,7 +12,17 @@ from stochnmr.graph.node import Node
 from stochnmr.graph.orders import Saved
 from stochnmr.stream import Header
 
-_RUNTIME_ATTRIBUTES = {"name", "settings", "run", "report", "warnings", "folder", "run_id", "stop"}
+_RUNTIME_ATTRIBUTES = {
+    "name",
+    "settings",
+    "run",
+    "report",
+    "warnings",
+    "folder",
+    "run_id",
+    "stop",
+    "resumed_from",
+}
 
 
 def declares_state(node: Node) -> bool:
@@ -70,7 +80,8 @@ class Keeper:
     def drop_before(self, serial: int) -> None:
         if serial > self._oldest:
             self._oldest = serial
-            self.writing.append(self._thread.submit(self._files.remove_states, self._name, serial))
+            remove = self._files.remove_states
+            self.writing.append(self._thread.submit(remove, self._name, lambda one: one >= serial))
 
     def check(self, wait: bool = False) -> None:
         """Raise the error of a write that failed."""

@@ -83,6 +83,7 @@ class Lifecycle(Stateful):
     def _build(self) -> Node:
         node = self._plan.build(self.post.run)
         node.folder, node.run_id, node.stop = self.post.folder, self.orders.run_id, self.post.stop
+        node.resumed_from = self.orders.resumed_from.get(self._plan.name, 0)
         return node
 
     @property
@@ -121,6 +122,11 @@ class Lifecycle(Stateful):
             self._apply_changes(self.position)
         if self.keeper:
             self.keeper.drop_before(orders.serials.get(self._plan.name, 0))
+
+    @property
+    def is_solving(self) -> bool:
+        """True from the end of an estimator's input until its last result is out."""
+        return False
 
     def is_watched(self) -> bool:
         return False
