@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 from stochnmr import Graph, InputError
 from stochnmr.cli.app import app
 from stochnmr.dashboards.steering import read_command
+from stochnmr.formats.checkpoints import CheckpointFolder
 from stochnmr.formats.fids import read_fid
 from stochnmr.formats.recording import Recording
 from stochnmr.formats.sigmf_dataset import Dataset
@@ -126,6 +127,13 @@ def test_json_beyond_the_limits_is_refused_by_every_reader(text, cause):
     Path("a.sigmf-meta").write_text(text)
     assert cause in refusal(Dataset, Path("a.sigmf-meta"))
     assert cause in refusal(read_command, text.encode(), None)
+    Path("checkpoint").mkdir()
+    for name in ("run.json", "checkpoint/manifest.json"):
+        Path(name).write_text(text)
+    np.savez("checkpoint/a.1.npz", tree=np.frombuffer(text.encode(), np.uint8))
+    assert cause in refusal(command, "export", ".")
+    assert cause in refusal(CheckpointFolder(Path()).read_manifest)
+    assert cause in refusal(CheckpointFolder(Path()).read_state, "a", 1)
 
 
 def test_json_may_be_nested_up_to_the_limit_and_foreign_metadata_beyond_it():

@@ -12,6 +12,7 @@ import numpy as np
 from stochnmr.errors import InputError
 from stochnmr.formats.atomic import replacing, rewrite_json
 from stochnmr.formats.inventory import files_named
+from stochnmr.formats.structured_text import parse_json
 from stochnmr.stream import Array
 
 # From format 2 on, a state may carry a layout number, which a reader of format 1 would overlook.
@@ -89,7 +90,8 @@ class CheckpointFolder:
         path = self._file(node, serial)
         try:
             with np.load(path) as arrays:
-                return _rebuilt(_readable(json.loads(arrays["tree"].tobytes()))["state"], arrays)
+                tree = parse_json(arrays["tree"].tobytes(), any_depth=True)
+                return _rebuilt(_readable(tree)["state"], arrays)
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{path}: not a readable checkpoint: {error}") from None
 
@@ -108,7 +110,7 @@ class CheckpointFolder:
     def read_manifest(self) -> dict[str, Any] | None:
         path = self._run_folder / MANIFEST_NAME
         try:
-            return _readable(json.loads(path.read_bytes()))
+            return _readable(parse_json(path.read_bytes()))
         except FileNotFoundError:
             return None
         except (OSError, ValueError, KeyError, TypeError) as error:

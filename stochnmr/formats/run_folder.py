@@ -12,6 +12,7 @@ from filelock import FileLock, Timeout
 
 from stochnmr.errors import InputError
 from stochnmr.formats.results import load_result
+from stochnmr.formats.structured_text import parse_json
 from stochnmr.stream import Result
 
 RECORD_FORMAT = 1
@@ -64,7 +65,7 @@ class RunFolder:
         """What run.json holds."""
         path = self.path / RECORD_NAME
         try:
-            record: dict[str, Any] = json.loads(path.read_bytes())
+            record: dict[str, Any] = parse_json(path.read_bytes())
             if record["format"] > RECORD_FORMAT:
                 raise ValueError(f"its format is {record['format']}; a later stochnmr is needed")
             result_files(record)
@@ -88,7 +89,7 @@ class RunFolder:
 
     def read_contact(self) -> tuple[str, str]:
         try:
-            address, token = json.loads((self.path / CONTACT_NAME).read_bytes())
+            address, token = parse_json((self.path / CONTACT_NAME).read_bytes())
         except PermissionError:
             raise InputError(f"{self.path}: only the user who started a run can steer it") from None
         except (OSError, ValueError):
