@@ -178,6 +178,15 @@ def test_a_node_name_leaves_room_for_its_files():
     assert Path("a", f"{name}.npz").exists()
 
 
+def test_a_recorders_path_leaves_room_for_its_suffix():
+    def graph(length):
+        return Graph.load("graph.toml").add("tape", "recorder", input="sampler", path="x" * length)
+
+    assert "the limit is 249" in refusal(graph(239).check)
+    graph(238).run(500)
+    assert Path("x" * 238 + ".sigmf-meta").exists()
+
+
 @pytest.mark.parametrize("long", ["x" * 100_000, "x " * 50_000], ids=brief)
 def test_no_message_quotes_long_input_whole(long):
     message = refusal(command, "check", "graph.toml", "--set", f"source.kind={long}")

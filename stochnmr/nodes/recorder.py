@@ -3,6 +3,7 @@ from typing import Any
 
 from pydantic import Field
 
+from stochnmr.bounds import check_file_name
 from stochnmr.errors import InputError
 from stochnmr.formats.sigmf_dataset import is_sigmf
 from stochnmr.formats.sigmf_writer import SigmfWriter, earlier_part, files_of
@@ -39,6 +40,7 @@ class Recorder(Node):
             if not path.parent.is_dir():
                 raise InputError(f"key 'path': there is no folder {path.parent}")
             self._stem = path.with_suffix("") if is_sigmf(path) else path
+            check_file_name(files_of(self._stem)[0].name)
             self.exclusive = (str(self._stem),)
         else:
             self.files = tuple(file.name for file in files_of(Path(self.name)))
