@@ -67,6 +67,11 @@ class CidnpCorrelator(Stateful):
         """How many pulses are in finished frames."""
         return self._sums.pulses
 
+    @property
+    def folded_gaps(self) -> int:
+        """As for Correlator, of the first-order kernel."""
+        return self._linear.folded_gaps
+
     def update(
         self, excitation: ArrayLike, response: ArrayLike, light: ArrayLike, start: int | None = None
     ) -> None:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stochnmr.dsp.folding import folded, most_gaps
 from stochnmr.dsp.kernels import LeastSquares, by_correlation
 from stochnmr.dsp.lag_sums import LagSums, pooled, total
 from stochnmr.dsp.overlap_save import OverlapSave
@@ -23,6 +24,11 @@ Solver = Callable[[Sequence[LagSums], bool], KernelEstimate]
 PARTS = 24
 
 
+def _with_nothing_folded(state: dict[str, Any]) -> dict[str, Any]:
+    parts = [part | {"toeplitz": 0.0, "folded_gaps": 0} for part in state["_closed"]]
+    return state | {"_closed": parts}
+
+
 class Correlator(Stateful):
     """Estimates k in y(n) = sum_m k(m) x(n-m), m = 0 .. lags-1, from sums of fixed size.
 
@@ -30,6 +36,7 @@ class Correlator(Stateful):
     pulses after a gap, only supply the excitation that later pulses are correlated with.
     Several `transmitters` or `receivers` are the columns of x or y. If x repeats after `period`
     pulses, the errors come from whole cycles, and show only the noise that does not repeat.
+    Least squares is exact while `folded_gaps` is zero.
     """
 
     saved: ClassVar[tuple[str, ...]] = (
@@ -41,6 +48,9 @@ class Correlator(Stateful):
         "_first_summed",
         "_real",
     )
+    migrations = (_with_nothing_folded,)
+    #: Whether all parts are taken to be of the same kernel.
+    _is_steady: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -84,6 +94,11 @@ class Correlator(Stateful):
         """How many pulses the sums hold."""
         return self._open_pulses + sum(part.pulses for part in self._parts)
 
+    @property
+    def folded_gaps(self) -> int:
+        """About how many gaps least squares treats approximately, since they were too many."""
+        return sum(part.folded_gaps for part in self._parts)
+
     def update(self, excitation: ArrayLike, response: ArrayLike, start: int | None = None) -> None:
         """Add pulses. `start` is the index of the first, needed only if some were skipped."""
         x, y = checked_pair(excitation, response, *self._channels)
@@ -96,6 +111,7 @@ class Correlator(Stateful):
             raise InputError("only correlators of the same lags, method and channels can be merged")
         self._close_part()
         self._parts = pooled([*self._parts, *other._all_parts()], PARTS)
+        self._limit_gaps()
         self._real = self._real and other._real
 
     def estimate(self) -> KernelEstimate:
@@ -158,8 +174,16 @@ class Correlator(Stateful):
     def _close_part(self) -> None:
         parts = self._with_open(*self._open.take()) if self._open_pulses else self._parts
         self._parts = self._thinned(parts)
+        self._limit_gaps()
         self._open_pulses = 0
         self._open_head = self._open.history()
+
+    def _limit_gaps(self) -> None:
+        gaps = sum([len(part.heads) - 1 for part in self._parts])  # far quicker than `part.gaps`
+        if gaps > most_gaps(self.lags * self._channels[0]):
+            self._parts = folded(
+                self._parts, self._ridge, is_steady=self._is_steady, is_cyclic=bool(self._period)
+            )
 
     def _thinned(self, parts: list[LagSums]) -> list[LagSums]:
         return pooled(parts, 1 if self.pulses == self._period else PARTS)

@@ -44,6 +44,14 @@ def _unexplained(part: LagSums, whole: LagSums) -> float:
     return float(np.sqrt(max(1 - np.mean(part.played / whole.played), 1e-6)))
 
 
+def has_power_throughout(sums: LagSums) -> bool:
+    """Whether no frequency is so weakly excited that a ridge would act on it."""
+    if not sums.played.all():
+        return False
+    equations = NormalEquations(sums._replace(heads=(), tails=()), sums.played)
+    return bool(equations.power.min() >= _WEAK)
+
+
 class _Fit(NamedTuple):
     """For one output. The kernel is in the units of the equations, and is one row long."""
 
@@ -60,10 +68,11 @@ class LeastSquares:
     is weak, or while the pulses are fewer than twice the taps. It is the ratio of the residual's
     variance to that of a tap, unless `ridge` gives it as a fraction of the mean excitation power.
     Live estimates start from the last one; a final estimate depends on the sums alone.
+    `smooth` is as for NormalEquations.
     """
 
-    def __init__(self, ridge: float | None = None) -> None:
-        self._fixed_ridge = ridge
+    def __init__(self, ridge: float | None = None, smooth: Array | None = None) -> None:
+        self._fixed_ridge, self._smooth = ridge, smooth
         self._latest: dict[int, tuple[Array, float]] = {}
         self._earlier: tuple[list[LagSums], LagSums] | None = None
         self._tolerance = _LIVE_TOLERANCE
@@ -105,7 +114,7 @@ class LeastSquares:
 
     def _fit_all(self, whole: LagSums, final: bool) -> tuple[NormalEquations, list[_Fit]]:
         require_excitation(whole.played.min())
-        equations = NormalEquations(whole, whole.played)
+        equations = NormalEquations(whole, whole.played, smooth=self._smooth)
         outputs = range(len(whole.heard))
         return equations, [self._fit(equations, whole, output, final) for output in outputs]
 

@@ -18,6 +18,8 @@ class LagSums(NamedTuple):
     energies: sum |x_i|^2 for each input, then sum |y_r|^2 for each output
     heads, tails: for least squares, the L rows of x before the start and before the end of
         each unbroken stretch of the set
+    toeplitz: the share of the inputs' rows of `products` that stands for folded stretches, or 0
+    folded_gaps: how many gaps lay between those. `folding` says what that is
     """
 
     pulses: int
@@ -25,6 +27,18 @@ class LagSums(NamedTuple):
     energies: Array
     heads: tuple[Array, ...]
     tails: tuple[Array, ...]
+    toeplitz: Array | float = 0.0
+    folded_gaps: int = 0
+
+    @property
+    def gaps(self) -> int:
+        """How many gaps lie between the stretches whose ends are kept."""
+        return max(len(self.heads) - 1, 0)
+
+    @property
+    def taps(self) -> int:
+        """How many values the kernel of one output has: lags times inputs."""
+        return int(self.products[0].size)
 
     @property
     def played(self) -> Array:
@@ -37,6 +51,7 @@ class LagSums(NamedTuple):
         return self.energies[self.products.shape[1] :]
 
     def joined(self, later: "LagSums") -> "LagSums":
+        """The sums over the pulses of both."""
         heads, tails = later.heads, self.tails
         # Where one stretch carries on from another, the two ends cancel in the normal equations.
         if heads and tails and np.array_equal(heads[0], tails[-1]):
@@ -47,13 +62,19 @@ class LagSums(NamedTuple):
             self.energies + later.energies,
             (*self.heads, *heads),
             (*tails, *later.tails),
+            self.toeplitz + later.toeplitz,
+            self.folded_gaps + later.folded_gaps,
         )
 
     def scaled(self, factor: float) -> "LagSums":
         """The sums of the same pulses, had x and y been `factor` times as large."""
         heads, tails = (tuple(factor * e for e in edges) for edges in (self.heads, self.tails))
-        return LagSums(
-            self.pulses, factor**2 * self.products, factor**2 * self.energies, heads, tails
+        return self._replace(
+            products=factor**2 * self.products,
+            energies=factor**2 * self.energies,
+            heads=heads,
+            tails=tails,
+            toeplitz=factor**2 * self.toeplitz,
         )
 
 

@@ -25,6 +25,7 @@ class _Spans(Correlator):
     """Pulse n lies in span n // `_step`. `_spans` has the number of each closed part."""
 
     saved: ClassVar[tuple[str, ...]] = (*Correlator.saved, "_step", "_span", "_spans")
+    _is_steady = False
 
     def __init__(self, step: int, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -54,9 +55,13 @@ class _Spans(Correlator):
         return sys.maxsize
 
     def _thinned(self, parts: list[LagSums]) -> list[LagSums]:
-        groups = _grouped([*self._spans, self._span], parts)
-        self._spans = list(groups)
-        return [total(group) for group in groups.values()]
+        """Only a part that has just been closed can share its span with another."""
+        if len(parts) == len(self._spans):
+            return parts
+        if self._spans[-1:] == [self._span]:
+            return [*parts[:-2], total(parts[-2:])]
+        self._spans = [*self._spans, self._span]
+        return parts
 
     def _drop_before(self, span: int) -> None:
         old = sum(earlier < span for earlier in self._spans)
@@ -137,8 +142,8 @@ class KernelSeries(_Spans):
             self._span // SPANS_IN_A_ROW - self._spans[0] // SPANS_IN_A_ROW >= self._rows
         ):
             self._step, self._span = 2 * self._step, self._span // 2
-            self._spans = [earlier // 2 for earlier in self._spans]
-            self._parts = self._thinned(self._parts)
+            groups = _grouped([earlier // 2 for earlier in self._spans], self._parts)
+            self._spans, self._parts = list(groups), [total(one) for one in groups.values()]
 
     def series(self) -> Callable[[bool], dict[float, KernelEstimate]]:
         """Like `snapshot`, but gives the kernel of each row by the index of its middle pulse."""

@@ -1,6 +1,7 @@
 """The exact least-squares equations of a kernel, applied by FFT and solved by iteration."""
 
 import copy
+from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import Self
 
@@ -12,6 +13,7 @@ from stochnmr.stream import Array
 
 # Values that are iterated on at once: enough to spare Python's time, and few enough for the cache.
 _BATCH = 2**15
+_EDGE_BATCH = 2**14
 
 
 class NormalEquations:
@@ -21,28 +23,35 @@ class NormalEquations:
     each tail, where U h is what the pulses before that edge contribute to the response after it.
     With several inputs R has such a block for each pair. The last two axes of h are input and lag.
     Each input is divided by the root of its `energy`, so h is the kernel times that root, `unit`.
+    `smooth`, shaped as the inputs' rows of the products, is an autocorrelation to take `power`
+    from in their place: many short stretches make theirs too noisy to show a weak band.
     """
 
-    def __init__(self, sums: LagSums, energy: Array, dtype: type = complex) -> None:
+    def __init__(
+        self, sums: LagSums, energy: Array, dtype: type = complex, smooth: Array | None = None
+    ) -> None:
         outputs = len(sums.heard)
         self.inputs, self.lags = sums.products.shape[1:]
         self.size = padded_size(self.lags)
         self.unit = np.sqrt(energy)[:, np.newaxis]
         #: The right-hand side for each output.
         self.cross = sums.products[:outputs] * (1 / self.unit)
-        self._auto = (sums.products[outputs:] * (1 / (self.unit * self.unit[:, None]))).astype(
-            dtype
-        )
+        scale = 1 / (self.unit * self.unit[:, None])
+        self._auto = (sums.products[outputs:] * scale).astype(dtype)
+        self._smooth = self._auto if smooth is None else smooth * scale
         self._symbol = self._spectrum_of(self._auto)
         self._edges = [
-            (
-                sign,
-                forward((edge.reshape(self.lags, -1).T * (1 / self.unit)).astype(dtype), self.size),
-            )
+            (sign, forward(batch.astype(dtype, copy=False), self.size))
             for sign, edges in ((1, sums.heads), (-1, sums.tails))
-            for edge in edges
-            if edge.any()
+            for batch in self._batches([edge for edge in edges if edge.any()])
         ]
+
+    def _batches(self, edges: list[Array]) -> Iterator[Array]:
+        """A few edges at a time, as [edge, input, lag] and in the units of the equations."""
+        count = max(1, _EDGE_BATCH // (self.size * self.inputs))
+        for first in range(0, len(edges), count):
+            batch = np.array(edges[first : first + count])
+            yield batch.reshape(len(batch), self.lags, -1).mT * (1 / self.unit)
 
     def _spectrum_of(self, correlation: Array) -> Array:
         """The matrix [i, j, frequency] that acts as the Toeplitz blocks do."""
@@ -53,7 +62,7 @@ class NormalEquations:
 
     @cached_property
     def _modes(self) -> tuple[Array, Array | None]:
-        matrix = self._spectrum_of(self._auto * _parzen(self.lags))
+        matrix = self._spectrum_of(self._smooth * _parzen(self.lags))
         if self.inputs == 1:
             return np.maximum(matrix[0], 0), None
         values, vectors = np.linalg.eigh(matrix.transpose(2, 0, 1))
@@ -95,9 +104,14 @@ class NormalEquations:
     def _times(self, matrix: Array, edges: list[tuple[int, Array]], kernel: Array) -> Array:
         spectrum = forward(kernel, self.size)
         product = _summed(matrix * spectrum[..., np.newaxis, :, :])
-        for sign, edge in edges:
-            ringing = sign * backward(_summed(edge * spectrum), self.lags, first=self.lags)
-            product += edge.conj() * forward(ringing, self.size, first=self.lags)[..., None, :]
+        for sign, batch in edges:
+            # Several rows make a batch by themselves.
+            for edge in batch[:, None, None] if len(kernel) > 1 else [batch[:, None]]:
+                ringing = sign * backward(_summed(edge * spectrum), self.lags, first=self.lags)
+                for term in (
+                    edge.conj() * forward(ringing, self.size, first=self.lags)[..., None, :]
+                ):
+                    product += term
         return backward(product, self.lags)
 
     def solve(

@@ -4,6 +4,7 @@ from pydantic import Field
 
 from stochnmr.errors import InputError, NoEstimateError
 from stochnmr.graph.node import Estimator
+from stochnmr.nodes._folded_gaps import warn_of_folding
 from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._pair_input import require_pulses_after
 from stochnmr.nodes._positions import Position, offset_of
@@ -74,6 +75,7 @@ class Cidnp(Estimator):
         self._sums.update(block["excitation"], block["response"], block["light"], block.start)
 
     def snapshot(self, final: bool) -> Callable[[], Result]:
+        warn_of_folding(self, self._sums.folded_gaps)
         solve, one = self._sums.snapshot(), self.settings
         is_ripe = self._sums.pulses > _FIRST_VERDICT
 

@@ -10,6 +10,7 @@ from stochnmr.errors import blaming
 from stochnmr.graph.node import Estimator
 from stochnmr.nodes._correlator_settings import CorrelatorSettings
 from stochnmr.nodes._cycle_input import checked_period, warn_unless_repeating
+from stochnmr.nodes._folded_gaps import warn_of_folding
 from stochnmr.nodes._kernel_result import KERNEL_CHANNELS, kernel_result, minus, read_background
 from stochnmr.nodes._pair_input import require_pulses_after, require_sampled_pair
 from stochnmr.stream import Block, Header, Result
@@ -91,6 +92,7 @@ class CorrelatorNode(Estimator):
             return lambda final: self._of_cycle(average.estimate(), final)
         if final and 0 < self._sums.pulses < 2 * self.settings.lags * self._header.transmitters:
             self.warn(f"{self._sums.pulses:,} pulses are too few for {self.settings.lags:,} lags")
+        warn_of_folding(self, self._sums.folded_gaps)
         solve: Callable[[bool], KernelEstimate] = self._sums.snapshot()
         return solve
 

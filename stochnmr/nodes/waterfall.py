@@ -6,6 +6,7 @@ from pydantic import Field
 from stochnmr.dsp.channel_spectra import require_one_axis, spectra_of
 from stochnmr.graph.node import Estimator
 from stochnmr.nodes._correlator_settings import check_lags, require_enough_time
+from stochnmr.nodes._folded_gaps import warn_of_folding
 from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._pair_input import (
     repeats,
@@ -58,6 +59,7 @@ class Waterfall(Estimator):
         self._sums.update(block["excitation"], block["response"], block.start)
 
     def snapshot(self, final: bool) -> Callable[[], Result]:
+        warn_of_folding(self, self._sums.folded_gaps)
         solve, steps, header = self._sums.series(), self.settings.steps, self._header
 
         def estimate() -> Result:
