@@ -72,6 +72,14 @@ class Node(Stateful):
         first: Header = headers[0]
         return first.replace(step=f"{self.name} ({type(self).__name__})", channels=())
 
+    def earlier_faults(self, table: Mapping[str, Any], report: Mapping[str, Any]) -> list[str]:
+        """At a resume, a warning for each way in which the version that began the run erred.
+
+        `table` holds this node's settings as that version stored them, and `report` what run.json
+        said of the node, if it is there. It is called after `open`.
+        """
+        return []
+
     def start(self) -> None:
         """Set up whatever is slow or has effects, once the run is certain."""
 

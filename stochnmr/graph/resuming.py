@@ -48,9 +48,15 @@ def resumed_ledger(plan: Plan, folder: RunFolder) -> Ledger:
             f"cannot resume: 'run.pulses' is {plan.run.pulses:,}, but the checkpoint is at pulse"
             f" {ledger.pulse(plan):,}"
         )
+    reported = folder.read_record()["nodes"] if (folder.path / RECORD_NAME).exists() else {}
+    ledger.warnings += [
+        f"node {name!r}: {fault}"
+        for name, table in ledger.graph["nodes"].items()
+        if name in plan.nodes
+        for fault in plan.opened[name].earlier_faults(table, reported.get(name, {}))
+    ]
     ledger.graph, ledger.input_bytes = fresh.graph, fresh.input_bytes
     ledger.sent = {name: _sent(ledger, plan, name) for name in plan.nodes}
-    reported = folder.read_record()["nodes"] if (folder.path / RECORD_NAME).exists() else {}
     _note_reached(ledger, plan, reported)
     if any(plan.opened[name].depends_on_length for name in resized) and ledger.positions:
         ledger = _from_the_start(ledger, fresh, plan)

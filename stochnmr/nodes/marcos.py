@@ -1,8 +1,13 @@
+from collections.abc import Mapping
+from typing import Any
+
 from stochnmr.hw_bridge.device import Device
 from stochnmr.hw_bridge.marcos.device import Marcos
 from stochnmr.hw_bridge.marcos.settings import MarcosSettings
 from stochnmr.nodes._bridge import Bridge
 from stochnmr.stream import Header
+
+_REAL_EXCITATIONS = ("binary", "four-level", "gaussian", "mls")
 
 
 class MarcosBridge(Bridge):
@@ -11,4 +16,19 @@ class MarcosBridge(Bridge):
     Settings = MarcosSettings
 
     def make_device(self, header: Header) -> Device:
+        self._is_real = header.details.get("excitation") in _REAL_EXCITATIONS
         return Marcos(self.settings, header, self.run.pulses)
+
+    def earlier_faults(self, table: Mapping[str, Any], report: Mapping[str, Any]) -> list[str]:
+        # The key came with the version that mended both. A virtual console shared the faults.
+        if "conjugate" in table or report.get("console") == "software":
+            return []
+        faults = {
+            "sent the conjugate of any complex excitation": not self._is_real,
+            "gave the decimator a wrong 'cic_shift' word, and so a wrong gain": table["cic_shift"],
+        }
+        return [
+            f"the version that began this run {fault}; start the sums afresh with `ctl reset`"
+            for fault, applies in faults.items()
+            if applies
+        ]

@@ -8,7 +8,13 @@ import numpy as np
 import pytest
 
 from stochnmr import InputError, LiveRun
+from stochnmr.formats.checkpoints import CheckpointFolder
+from stochnmr.formats.run_folder import RunFolder
 from stochnmr.formats.sigmf import SigmfRecording
+from stochnmr.graph.description import load_description
+from stochnmr.graph.ledger import new_ledger
+from stochnmr.graph.planning import make_plan
+from stochnmr.graph.resuming import resumed_ledger
 from support import graph_text, is_alive, run_here, standard_graph, wait_until
 
 TAPED = standard_graph(display=None, spectrum=None, tape='type = "recorder"\ninput = "sampler"')
@@ -104,6 +110,30 @@ def test_a_key_that_the_stored_graph_did_not_know_may_only_have_its_default(tmp_
     with pytest.raises(InputError, match=r"'play\.conjugate' was not set and is now"):
         run_here(tmp_path, replay('conjugate = "both"'), resume=True)
     assert run_here(tmp_path, replay(), resume=True)["resumed_from"] == 2000
+
+
+@pytest.mark.parametrize(
+    ("kind", "is_earlier", "console", "count"),
+    [
+        ("quadrature", True, "hardware", 1),
+        ("binary", True, "hardware", 0),
+        ("quadrature", False, "hardware", 0),
+        ("quadrature", True, "software", 0),
+    ],
+)
+def test_sums_of_a_console_that_was_sent_the_wrong_sign_are_warned_of(
+    tmp_path, kind, is_earlier, console, count
+):
+    description = load_description("marcos")
+    description.set("source.kind", kind)
+    stored = new_ledger(plan := make_plan(description))
+    if is_earlier:
+        del stored.graph["nodes"]["bridge"]["conjugate"]
+    stored.write(CheckpointFolder(tmp_path))
+    record = {"format": 1, "nodes": {"bridge": {"console": console}}}
+    (tmp_path / "run.json").write_text(json.dumps(record))
+    warnings = resumed_ledger(plan, RunFolder(tmp_path)).warnings
+    assert ["sent the conjugate" in warning for warning in warnings] == [True] * count
 
 
 def test_live_settings_are_kept_key_by_key(cli):
