@@ -1,7 +1,8 @@
 """State that can be saved as plain values and arrays, and put back by any later release."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 from stochnmr.errors import InputError
@@ -11,6 +12,8 @@ Migration = Callable[[dict[str, Any]], dict[str, Any]]
 
 #: The key of a state's layout number. No attribute can have this name. The first layout omits it.
 LAYOUT = "layout number"
+
+_ADVICE = "a node whose saved attributes change needs a function in its `migrations`"
 
 
 class Stateful:
@@ -22,26 +25,38 @@ class Stateful:
 
     saved: ClassVar[tuple[str, ...]] = ()
     #: Oldest first: the one at index i turns a state of layout i + 1 into one of layout i + 2.
+    #: A subclass that has its own lists those of its base too, all in the order they were added.
     migrations: ClassVar[tuple[Migration, ...]] = ()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for base in cls.__bases__:
+            if issubclass(base, Stateful) and any(
+                one not in cls.migrations for one in base.migrations
+            ):
+                raise TypeError(f"{cls.__name__}.migrations must include those of {base.__name__}")
 
     def state(self) -> dict[str, Any]:
         """A copy of the progress: numbers, text, arrays, and lists and tables of them."""
         parts = {name: getattr(self, name) for name in self.saved}
         return self.stamped(
             {
-                name: part.state() if isinstance(part, Stateful) else copy.deepcopy(part)
+                name: part.stamped(part.state())
+                if isinstance(part, Stateful)
+                else copy.deepcopy(part)
                 for name, part in parts.items()
             }
         )
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Carry on from where an object with the same settings gave `state`."""
-        state = self.migrated(state)
-        for name in self.saved:
-            if isinstance(part := getattr(self, name), Stateful):
-                part.restore(state[name])
-            else:
-                setattr(self, name, copy.deepcopy(state[name]))
+        with fitting():
+            state = self.migrated(state)
+            for name in self.saved:
+                if isinstance(part := getattr(self, name), Stateful):
+                    part.restore(part.migrated(state[name]))
+                else:
+                    setattr(self, name, copy.deepcopy(state[name]))
 
     @classmethod
     def stamped(cls, state: dict[str, Any]) -> dict[str, Any]:
@@ -50,7 +65,11 @@ class Stateful:
 
     @classmethod
     def migrated(cls, state: Mapping[str, Any]) -> dict[str, Any]:
-        """`state` in today's layout. A `restore` that reads the state itself calls this first."""
+        """`state` in today's layout, and marked so, which makes a second call change nothing.
+
+        A checkpoint stamps what any `state` method gives, and migrates what any `restore` method
+        gets. So a class that overrides them need do neither.
+        """
         current = dict(state)
         layout = current.pop(LAYOUT, 1)
         if layout > len(cls.migrations) + 1:
@@ -58,3 +77,16 @@ class Stateful:
         for migration in cls.migrations[layout - 1 :]:
             current = migration(current)
         return cls.stamped(current)
+
+
+@contextmanager
+def fitting() -> Iterator[None]:
+    """Turn the errors of putting back a state of the wrong layout into an InputError."""
+    try:
+        yield
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"its checkpoint lacks {error}; {_ADVICE}") from error
+    except (TypeError, ValueError, IndexError, AttributeError) as error:
+        raise InputError(f"its checkpoint does not fit ({error}); {_ADVICE}") from error

@@ -37,20 +37,29 @@ class StoredRun:
     def read(self, name):
         return json.loads((self.folder / name).read_text())
 
+    @property
+    def is_steered(self):
+        """True if commands changed it, at pulses that no other run would have."""
+        return any(change["by"] == "command" for change in self.read("whole/run.json")["changes"])
+
     def play(self, out, *options):
-        """`stochnmr run` in this process, without the figures, which are slow to draw."""
-        command = ["run", self.graph, "--out", self.folder / out, "--in-process", "--headless"]
-        with (
-            mock.patch.object(sys, "argv", ["stochnmr", *map(str, (*command, *options))]),
-            mock.patch.object(sys, "path", list(sys.path)),
-            mock.patch("matplotlib.figure.Figure.__init__", side_effect=OSError(0, "left out")),
-        ):
-            try:
-                runpy.run_module("stochnmr")
-            except SystemExit as end:
-                status = end.code
-            finally:  # each format has nodes of its own
-                for module in ("inputs", "inputs.stored_nodes"):
-                    sys.modules.pop(module, None)
+        status = run_here(self.graph, self.folder / out, *options)
         assert status == 0, "the run failed; its error is in the captured output"
         return self.folder / out
+
+
+def run_here(graph, out, *options):
+    """The exit status of `stochnmr run` in this process, without figures, which are slow."""
+    command = ["stochnmr", "run", graph, "--out", out, "--in-process", "--headless", *options]
+    with (
+        mock.patch.object(sys, "argv", list(map(str, command))),
+        mock.patch.object(sys, "path", list(sys.path)),
+        mock.patch("matplotlib.figure.Figure.__init__", side_effect=OSError(0, "left out")),
+    ):
+        try:
+            runpy.run_module("stochnmr")
+        except SystemExit as end:
+            return end.code
+        finally:  # each format has nodes of its own
+            for module in ("inputs", "inputs.stored_nodes"):
+                sys.modules.pop(module, None)

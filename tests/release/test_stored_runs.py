@@ -71,6 +71,5 @@ def test_a_resume_gives_the_numbers_of_an_unbroken_run(stored):
         if f"{whole['nodes'][node]['type']}.{name}" not in CORRECTED
     }
     assert not differences(found, released)
-    is_steered = any(change["by"] == "command" for change in whole["changes"])
-    if not (is_steered or whole["resumed_from"]):
+    if not (stored.is_steered or whole["resumed_from"]):
         assert not differences(found, contents(stored.play("unbroken")))

@@ -7,9 +7,11 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from stochnmr.errors import listed
 from stochnmr.formats.checkpoints import CheckpointFolder, flattened
 from stochnmr.graph.node import Node
 from stochnmr.graph.orders import Saved
+from stochnmr.state import LAYOUT, fitting
 from stochnmr.stream import Header
 
 _RUNTIME_ATTRIBUTES = {
@@ -29,26 +31,42 @@ def declares_state(node: Node) -> bool:
     return bool(node.saved) or type(node).__module__.startswith("stochnmr.nodes.")
 
 
-def state_of(node: Node) -> dict[str, Any]:
-    """A user's node that does not say what it keeps has all its attributes saved."""
-    if node.is_live:
-        return {}
-    if declares_state(node):
-        return node.state()
-    attributes = {
+def _own_attributes(node: Node) -> dict[str, Any]:
+    return {
         name: value
         for name, value in vars(node).items()
         if name not in _RUNTIME_ATTRIBUTES and not isinstance(value, Header)
     }
+
+
+def state_of(node: Node) -> dict[str, Any]:
+    """What a checkpoint holds of a node: all its attributes, if it does not say what it keeps."""
+    if node.is_live:
+        return {}
+    if declares_state(node):
+        return node.stamped(node.state())
+    attributes = _own_attributes(node)
     flattened(attributes)  # before a copy fails in a less telling way
-    return copy.deepcopy(attributes)
+    return node.stamped(copy.deepcopy(attributes))
 
 
 def restore(node: Node, state: Mapping[str, Any]) -> None:
-    if not declares_state(node):
-        vars(node).update(state)
-    elif not node.is_live:
-        node.restore(state)
+    """Put back what `state_of` gave, in this version of the node or in an earlier one."""
+    if node.is_live:
+        return
+    with fitting():
+        current = node.migrated(state)
+        if declares_state(node):
+            node.restore(current)
+            return
+    current.pop(LAYOUT, None)
+    # A new constant is harmless, but a renamed sum would start again from zero.
+    if missing := [repr(name) for name in _own_attributes(node) if name not in current]:
+        node.warn(
+            f"its checkpoint lacks {listed(missing)}, which it starts afresh; if that holds"
+            " progress, the node needs a function in its `migrations`"
+        )
+    vars(node).update(current)
 
 
 class Keeper:
