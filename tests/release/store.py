@@ -1,4 +1,4 @@
-"""Stores runs of the installed release: `python tests/release/store.py FOLDER`.
+"""Stores runs of the installed release: `python -m release.store FOLDER`.
 
 For each NAME.toml in FOLDER that lacks one, it writes NAME.zip with two run folders. `run` was
 broken off, and `whole` is what resuming it must give. Sources save their state only while a run is

@@ -33,6 +33,8 @@ class StoredRun:
                 path.read_text().replace(PLACE, json.dumps(str(folder.resolve()))[1:-1])
             )
         self.manifest = self.read("run/checkpoint/manifest.json")
+        #: The pulse at which it was broken off.
+        self.position = max(self.manifest["positions"].values())
 
     def read(self, name):
         return json.loads((self.folder / name).read_text())
@@ -49,10 +51,13 @@ class StoredRun:
 
 
 def run_here(graph, out, *options):
-    """The exit status of `stochnmr run` in this process, without figures, which are slow."""
-    command = ["stochnmr", "run", graph, "--out", out, "--in-process", "--headless", *options]
+    return command_here("run", graph, "--out", out, "--in-process", "--headless", *options)
+
+
+def command_here(*arguments):
+    """The exit status of `stochnmr` in this process, without figures, which are slow to draw."""
     with (
-        mock.patch.object(sys, "argv", list(map(str, command))),
+        mock.patch.object(sys, "argv", ["stochnmr", *map(str, arguments)]),
         mock.patch.object(sys, "path", list(sys.path)),
         mock.patch("matplotlib.figure.Figure.__init__", side_effect=OSError(0, "left out")),
     ):

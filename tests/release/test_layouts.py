@@ -95,7 +95,7 @@ def fresh_states(stored):
 
     # A source saves nothing at the end of a run, so it is asked.
     with watching("state", note), mock.patch.object(stochnmr.Source, "close", lambda s: s.state()):
-        stored.play("fresh", "--pulses", max(stored.manifest["positions"].values()))
+        stored.play("fresh", "--pulses", stored.position)
     return states
 
 
