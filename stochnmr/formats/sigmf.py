@@ -93,7 +93,8 @@ def read_sigmf(path: Path) -> Table:
         held: list[Array] = []
         count = 0
         for rows in stretches():
-            held, count = [*held, rows], count + len(rows)
+            held.append(rows)
+            count += len(rows)
             if count >= ROWS:
                 joined = np.concatenate(held)
                 held, count = [joined[ROWS:]], count - ROWS

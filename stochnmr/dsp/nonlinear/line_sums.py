@@ -4,7 +4,6 @@ With a pole p at the line, a(n) = sum_u p^u x(n-u) is the coherence that the pul
 b(n) = sum_u conj p^u r(n+u) is what is heard at the line from pulse n on.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -99,10 +98,8 @@ class LineSums:
         """-sum_n read(n) shifted(n - t2): one pulse shifts the population, a later one reads it."""
         longest = self.edges[-1]
         total = np.append(np.zeros(longest), np.cumsum(shifted))
-        sums = [
-            [read[first:stop] @ total[first + lead : stop + lead] for lead in longest - self.edges]
-            for first, stop in pairwise(np.linspace(0, len(read), GROUPS + 1).astype(int))
-        ]
+        ends = np.linspace(0, len(read), GROUPS + 1).astype(int)
+        sums: Array = _products(read, total, ends, longest - self.edges)
         return np.diff(sums, axis=1)
 
 
@@ -117,6 +114,17 @@ def _filtered(values: Array, pole: complex) -> Array:
     for n in range(1, len(values)):
         result[n] += pole * result[n - 1]
     return result
+
+
+@cached_njit(nogil=True)
+def _products(a: Array, b: Array, ends: Array, leads: Array) -> Array:
+    """sum_n a(n) b(n + lead), for each group of pulses between two `ends` and each of `leads`."""
+    sums = np.empty((GROUPS, len(leads)))
+    for group in range(GROUPS):
+        first, stop = ends[group], ends[group + 1]
+        for k, lead in enumerate(leads):
+            sums[group, k] = a[first:stop] @ b[first + lead : stop + lead]
+    return sums
 
 
 @cached_njit(nogil=True, fastmath=True)
