@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from stochnmr.dsp.lag_sums import LagSums, pooled, total
 from stochnmr.dsp.normal_equations import NormalEquations
 from stochnmr.dsp.padded_fft import places
 from stochnmr.dsp.pairs import KernelEstimate, require_excitation
+from stochnmr.dsp.vector_fft import sorting
 from stochnmr.stream import Array
 
 # Fractions of the excitation's mean power.
@@ -23,6 +25,8 @@ _LIVE_TOLERANCE = 3e-4
 _LIVE_SHARE = 0.05
 _LIVE_ERROR_REFRESH = 1.1
 _ERROR_TOLERANCE = 0.02
+# In points of the spectrum: how far the power of folded sums leaks beyond the edge of a band.
+_LEAK = 6
 
 
 def by_correlation(parts: Sequence[LagSums], final: bool = True) -> KernelEstimate:
@@ -90,6 +94,8 @@ class LeastSquares:
                 equations, parts, whole, kernel, np.complex64 if is_single else complex
             )
             errors = _errors(equations, fits, misfits, steps=200 if final else 10)
+            if whole.folded_gaps and len(errors) and equations.power.min() < _WEAK:
+                errors += _unknown_beside_bands(equations, kernel, len(errors))
             known = self._known_errors = KernelEstimate(kernel, errors, whole.pulses)
             noise, size = np.linalg.norm(errors), np.linalg.norm(kernel)
             self._tolerance = max(_LIVE_TOLERANCE, _LIVE_SHARE * float(noise / size) if size else 0)
@@ -198,3 +204,21 @@ def _errors(equations: NormalEquations, fits: list[_Fit], misfits: Array, steps:
             hidden = equations.filtered(unknown, fit.penalty)
             errors[:, output] += equations.solve(hidden, fit.penalty, None, *limits)[0]
     return np.asarray(errors * (1 / equations.unit))
+
+
+def _unknown_beside_bands(equations: NormalEquations, kernel: Array, rows: int) -> Array:
+    """Noise as large as the kernel, where folded sums show power that has only leaked there.
+
+    That is beside a weak band, where the power is under half of the greatest nearby.
+    """
+    order, reach = sorting(equations.size), _LEAK * equations.size // equations.lags
+    power = equations.power[:, order]
+    nearby = sliding_window_view(np.pad(power, [(0, 0), (reach, reach)], "wrap"), 2 * reach + 1, 1)
+    leaked = np.clip(1 - 2 * power / np.maximum(nearby.max(axis=-1), _WEAK), 0, 1)
+    gain = np.empty_like(power)
+    gain[:, order] = leaked * (nearby.min(axis=-1) < _WEAK) * (nearby.max(axis=-1) > _WEAK)
+    size = np.sqrt(np.mean(np.abs(kernel) ** 2, axis=-1, keepdims=True) / rows)
+    unknown = size * np.random.default_rng(1).standard_normal((rows, *kernel.shape))
+    # Tapered, or it would leak into the band in its turn.
+    taper = np.sqrt(2) * np.sin(np.pi * (np.arange(equations.lags) + 0.5) / equations.lags)
+    return np.asarray(equations.filtered(unknown, gain) * taper)

@@ -133,13 +133,20 @@ def test_sigma_is_the_scatter_over_seeds(period, monkeypatch):
     assert np.abs(ratio - 1).max() < 0.3
 
 
-def test_a_band_without_excitation_stays_bounded_and_doubted():
+def test_a_band_without_excitation_stays_bounded_and_doubted_up_to_its_edge(monkeypatch):
+    limit_gaps(monkeypatch, 40)
+    random, kernel = np.random.default_rng(0), np.exp((-0.08 + 0.7j) * np.arange(48))
     low_pass = signal.firwin(301, 0.4, window=("kaiser", 12))
-    x, y = record(200, shape=lambda x: signal.lfilter(low_pass, 1, x))
-    found = fed(Correlator(LAGS), x, y).estimate()
-    error, sigma = np.abs(np.fft.fft(found.kernel - KERNEL)), deviation(np.fft.fft(found.errors))
+    x = signal.lfilter(low_pass, 1, complex_noise(random, 9000))
+    y = signal.lfilter(kernel, 1, x) + complex_noise(random, len(x)) / 2
+    sums = Correlator(48)
+    for start in range(300, len(x), 54):
+        sums.update(x[start : start + 53], y[start : start + 53], start)
+    found = sums.estimate()
+    error, sigma = np.abs(np.fft.fft(found.kernel - kernel)), deviation(np.fft.fft(found.errors))
     assert np.all(error < 3 * sigma)
-    assert error.max() < np.abs(np.fft.fft(KERNEL)).max()
+    assert error.max() < np.abs(np.fft.fft(kernel)).max()
+    assert sigma[:5].max() < sigma[20:28].min() / 5
 
 
 @pytest.mark.parametrize("kind", KINDS)
