@@ -12,6 +12,7 @@ from stochnmr.dsp.normal_equations import NormalEquations
 from stochnmr.dsp.padded_fft import places
 from stochnmr.dsp.pairs import KernelEstimate, require_excitation
 from stochnmr.dsp.vector_fft import sorting
+from stochnmr.progress import report_progress
 from stochnmr.stream import Array
 
 # Fractions of the excitation's mean power.
@@ -178,7 +179,8 @@ def _misfits(
     misfits = np.empty((len(parts) if len(parts) > 1 else 0, *kernel.shape), complex)
     scaled = kernel * equations.unit
     size = np.abs(scaled).max() or 1
-    for misfit, part in zip(misfits, parts, strict=False):
+    for number, (misfit, part) in enumerate(zip(misfits, parts, strict=False), 1):
+        report_progress(f"residual {number} of {len(parts)}")
         own = NormalEquations(part, whole.played, precision)
         misfit[:] = (own.cross - size * own.times(scaled * (1 / size))) * (
             1 / (_unexplained(part, whole) * unfitted)

@@ -9,6 +9,7 @@ import numpy as np
 
 from stochnmr.dsp.lag_sums import LagSums
 from stochnmr.dsp.padded_fft import backward, forward, padded_size
+from stochnmr.progress import report_progress
 from stochnmr.stream import Array
 
 # Values that are iterated on at once: enough to spare Python's time, and few enough for the cache.
@@ -134,10 +135,13 @@ class NormalEquations:
         if guess is not None:
             residual -= self._times(matrix, self._edges, found)
         rows = max(1, _BATCH // (self.size * self.inputs))
-        converged = [
-            self._iterate(matrix, inverse, found[part], residual[part], tolerance, steps)
-            for part in (slice(first, first + rows) for first in range(0, len(right), rows))
-        ]
+        converged = []
+        for first in range(0, len(right), rows):
+            report_progress(f"error {first + 1} of {len(right)}" if len(right) > 1 else "kernel")
+            part = slice(first, first + rows)
+            converged.append(
+                self._iterate(matrix, inverse, found[part], residual[part], tolerance, steps)
+            )
         return found * sizes, all(converged)
 
     def _iterate(
@@ -155,6 +159,7 @@ class NormalEquations:
             # One step at least, so that a warm start always takes in the newest pulses.
             if not (is_open := _dots(residual, residual) > (tolerance**2 if step else 1e-30)).any():
                 return True
+            report_progress()
             smoothed = self._times(inverse, [], residual)
             overlap = np.where(is_open, _dots(residual, smoothed), 1)
             direction, last = smoothed + overlap / last * direction, overlap

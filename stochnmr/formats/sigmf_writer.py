@@ -17,7 +17,8 @@ from stochnmr.formats.sigmf import RECORDING_FORMAT
 from stochnmr.formats.sigmf_dataset import DATA, META, Dataset
 from stochnmr.stream import Array, Block, Header
 
-# Metadata are rewritten whole, so while gaps come thick and fast the samples wait this long.
+# Metadata are rewritten whole, so while gaps come thick and fast the samples wait: this
+# long, or ten times as long as the last rewriting took.
 _META_SECONDS = 0.25
 
 
@@ -137,10 +138,13 @@ class SigmfWriter:
     def _flush(self) -> None:
         # The metadata go first, so that no sample on disk is ever misread.
         if self._has_new_meta and self._waiting:
+            began = time.monotonic()
             meta = {"global": self._fields, "captures": self._captures, "annotations": []}
             text = json.dumps(meta, indent=1, default=lambda one: one.tolist())
             rewrite_json(self._meta_path, text)
-            self._has_new_meta, self._next_meta = False, time.monotonic() + _META_SECONDS
+            now = time.monotonic()
+            self._has_new_meta = False
+            self._next_meta = now + max(_META_SECONDS, 10 * (now - began))
         waiting, self._waiting = self._waiting, []
         self._file.writelines(rows.data for rows in waiting)
         self._file.flush()

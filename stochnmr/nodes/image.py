@@ -73,13 +73,6 @@ class Image(Estimator):
         arrays = block["excitation"], block["response"], block["gradient"], gate
         self._imager.update(*arrays, block.start)
 
-    def finish(self) -> None:
-        self._imager.abandon_live_solves()
-
-    def close(self) -> None:
-        if hasattr(self, "_imager"):
-            self._imager.abandon_live_solves()
-
     def snapshot(self, final: bool) -> Callable[[], Result]:
         solve, encoding = self._imager.snapshot(), self._encoding
         is_fit = self.settings.method == "least-squares"

@@ -7,7 +7,7 @@ import pytest
 
 from stochnmr.dsp.imaging.encoding import Encoding
 from stochnmr.dsp.imaging.imager import Imager
-from stochnmr.errors import NoEstimateError
+from stochnmr.progress import CancelledSolveError, SolveProgress
 from support import complex_noise, relative_error
 
 PERIOD, T2 = 1e-4, 1e-3
@@ -104,9 +104,8 @@ def test_live_solves_of_a_window_converge_and_give_way_to_the_final_one():
     solve = imager.snapshot()
     errors = [relative_error(solve(False).image, image) for _ in range(5)]
     assert errors[-1] < 0.1 * errors[0]
-    imager.abandon_live_solves()
-    with pytest.raises(NoEstimateError):
-        solve(False)
+    with pytest.raises(CancelledSolveError):
+        SolveProgress(is_cancelled=True).follow(lambda: solve(False))
     assert relative_error(solve(True).image, image) < 1e-3
 
 

@@ -13,6 +13,7 @@ from stochnmr.dsp.imaging.methods import Sums, added, basic_sums
 from stochnmr.dsp.imaging.solver import Effort, Equations, Solution, solve
 from stochnmr.dsp.pairs import checked_pair, require_excitation
 from stochnmr.errors import InputError, NoEstimateError
+from stochnmr.progress import report_progress
 from stochnmr.state import Stateful
 from stochnmr.stream import Array
 
@@ -105,7 +106,6 @@ class Imager(Stateful):
         self._sums: dict[str, Sums] = {}
         self._kept: list[Array] = []
         self._latest: dict[int | None, Solution] = {}
-        self._is_ending = False
 
     def compile(self) -> None:
         """Go once through the compiled code, so that the first pulses need not wait for it."""
@@ -152,10 +152,6 @@ class Imager(Stateful):
     def estimate(self) -> ImageEstimate:
         return self.snapshot()(True)
 
-    def abandon_live_solves(self) -> None:
-        """Make them end soon, with NoEstimateError."""
-        self._is_ending = True
-
     def snapshot(self) -> Callable[[bool], ImageEstimate]:
         """A solve that may run while more pulses are added. Its argument: must it be converged?"""
         present = self._sums, self._kept, self._framer.unfinished()
@@ -189,10 +185,6 @@ class Imager(Stateful):
             yield str(state), path, states == state
 
     def _solve(self, sums: dict[str, Sums], kept: list[Array], final: bool) -> ImageEstimate:
-        def give_way() -> None:
-            if not final and self._is_ending:
-                raise NoEstimateError("the final solve has taken over")
-
         encoding = self.encoding
         stretches = [list(self._by_state(rows)) for rows in kept]
         for state, path, counted in (one for frame in stretches for one in frame):
@@ -204,7 +196,7 @@ class Imager(Stateful):
             )
 
         def equations_of(states: list[str], total: Sums) -> Equations:
-            give_way()
+            report_progress()
             require_excitation(total["products"][0].real)
             if self._method == "correlation":
                 return methods.correlation_equations(encoding, total)
@@ -212,7 +204,7 @@ class Imager(Stateful):
                 return methods.normal_equations(encoding, total)
             chosen = [[one for one in frame if one[0] in states] for frame in stretches]
             paths = [(ones[0][1], np.any([one[2] for one in ones], 0)) for ones in chosen if ones]
-            return methods.window_equations(encoding, paths, total, self._threads, give_way)
+            return methods.window_equations(encoding, paths, total, self._threads)
 
         def solved(key: int | None, equations: Equations) -> tuple[Array, int]:
             guess = self._latest.get(key) if self._window and not final else None

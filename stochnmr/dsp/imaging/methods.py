@@ -12,6 +12,7 @@ from stochnmr.dsp.imaging.encoding import Encoding, Path
 from stochnmr.dsp.imaging.gridding import Points, density_of, k_points
 from stochnmr.dsp.imaging.recursion import Recursion
 from stochnmr.dsp.imaging.solver import Equations
+from stochnmr.progress import report_progress
 from stochnmr.stream import Array
 
 #: Named arrays that add.
@@ -94,7 +95,6 @@ def window_equations(
     stretches: Sequence[tuple[Path, Array]],
     sums: Sums,
     threads: int,
-    before_each: Callable[[], None],
 ) -> Equations:
     """The normal equations of paths and their counted pulses, applied without their matrix."""
     models = [Recursion(encoding, path, counted) for path, counted in stretches]
@@ -102,7 +102,7 @@ def window_equations(
     def over_all(product: Callable[[Recursion], Array]) -> Array:
         total = np.zeros(encoding.shape, complex)
         for model in models:
-            before_each()
+            report_progress()
             total += product(model)
         return total
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from stochnmr.progress import report_progress
 from stochnmr.stream import Array
 
 _SHELL_RATIO = 1.3
@@ -65,7 +66,8 @@ def solve(
         return Solution(np.zeros_like(image), 0.0)
     misfit = equations.right - equations.times(image) if guess else equations.right
     rounds, steps = (1, effort.rounds * effort.steps) if ridge else effort
-    for _ in range(rounds):
+    for number in range(1, rounds + 1):
+        report_progress(f"round {number} of {rounds}")
         if ridge:
             penalty = np.array(ridge * density.mean())
         else:
@@ -118,6 +120,7 @@ def _improved(
     residual = misfit - filtered(image, penalty)
     direction, last_size = np.zeros_like(image), 1.0
     for _ in range(steps):
+        report_progress()
         descent = filtered(residual, inverse)
         if (size := np.vdot(residual, descent).real) <= enough:
             break
