@@ -16,7 +16,7 @@ import benchmarks
 
 def write_into_docs(name, text):
     marked = re.compile(rf"(<!-- benchmark {name} -->\n).*?(<!-- end -->)", re.S)
-    for page in (Path(__file__).parents[1] / "docs").glob("*.md"):
+    for page in (Path(__file__).parents[1] / "docs").rglob("*.md"):
         page.write_text(
             marked.sub(lambda m: f"{m[1]}\n{text}\n{m[2]}", page.read_text("utf-8")), "utf-8"
         )

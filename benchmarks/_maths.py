@@ -8,7 +8,7 @@ BLOCK = 65536
 
 
 def pulse_maker():
-    from stochnmr.dsp.sequences import QUADRATURE, Levels
+    from stochnmr.dsp.excitation.sequences import QUADRATURE, Levels
 
     sequence, flip = Levels(QUADRATURE, 1), np.float32(np.radians(2.8))
     return lambda: sequence.take(BLOCK) * flip

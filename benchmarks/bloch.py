@@ -5,8 +5,8 @@ import numpy as np
 
 from benchmarks.tools import best_seconds, print_table
 from stochnmr import Block, Header
-from stochnmr.hw_bridge.simulator import Simulator
-from stochnmr.hw_bridge.simulator_settings import SimulatorSettings
+from stochnmr.hw_bridge.simulator.device import Simulator
+from stochnmr.hw_bridge.simulator.settings import SimulatorSettings
 from support import relative_error
 
 PERIOD = 200e-6

@@ -4,7 +4,7 @@ import psutil
 
 from benchmarks.tools import command_line, print_table
 from stochnmr import examples
-from stochnmr.formats.sigmf import SigmfRecording
+from stochnmr.formats.recordings.sigmf.reader import SigmfRecording
 from support import wait_until
 
 IS_LONG = True

@@ -1,4 +1,4 @@
-"""Writes docs/theory.md and its figures: closed forms laid over runs of the real graph."""
+"""Writes the theory page and its figures: closed forms laid over runs of the real graph."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -30,7 +30,7 @@ The equations, coded in `stochnmr/spins/theory.py`, are those of Wong, Roos, New
 
 ## Power against flip
 
-![Mean power against flip](images/theory-power.png)
+![Mean power against flip](../images/theory-power.png)
 
 `mean_power` of a `power-spectrum` node, from 2^23 pulses a point, against eqs. 35-39.
 
@@ -38,7 +38,7 @@ The equations, coded in `stochnmr/spins/theory.py`, are those of Wong, Roos, New
 
 ## Line width against flip
 
-![Line width against flip](images/theory-width.png)
+![Line width against flip](../images/theory-width.png)
 
 Case B, with the line on resonance (eq. 31) and 1250 Hz off it (eq. 34), where it broadens half as
 much. Each width is from a `peaks` node and 2^22 pulses.
@@ -47,7 +47,7 @@ much. Each width is from a `peaks` node and 2^22 pulses.
 
 ## The notch
 
-![Spectra under three excitations](images/theory-notch.png)
+![Spectra under three excitations](../images/theory-notch.png)
 
 Case B at 15 deg with the line at +60 Hz, from 2^23 pulses. Real excitation cuts a notch at -60 Hz
 (eq. 27); pulses spread evenly in phase do not. The depth is the magnitude at -60 Hz over its mean
@@ -57,7 +57,7 @@ at -100 and -20 Hz, which is just under 1 without a notch.
 
 ## The power spectrum
 
-![Power spectra at three flips](images/theory-power-spectrum.png)
+![Power spectra at three flips](../images/theory-power-spectrum.png)
 
 Case B with the line at +60 Hz, from 2^23 pulses in records of 8192, against eq. 40.
 
@@ -65,7 +65,7 @@ Case B with the line at +60 Hz, from 2^23 pulses in records of 8192, against eq.
 
 ## Error against pulses
 
-![Error against pulses](images/theory-error.png)
+![Error against pulses](../images/theory-error.png)
 
 The relative L2 error of the spectrum against eq. 27, at 2048 lags, as the median of five seeds;
 case A at 1.15 deg and case B at 2.8 deg. Correlation has the systematic noise of a finite
@@ -183,4 +183,4 @@ def main():
     (DOCS / "images").mkdir(exist_ok=True)
     for name, figure in figures.items():
         figure.savefig(DOCS / "images" / f"theory-{name.replace('_', '-')}.png")
-    (DOCS / "theory.md").write_text(PAGE.format(**tables))
+    (DOCS / "internals" / "theory.md").write_text(PAGE.format(**tables))

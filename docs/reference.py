@@ -1,4 +1,4 @@
-"""Prints nodes.md from the settings themselves: `python docs/reference.py > docs/nodes.md`."""
+"""Prints the node reference: `python docs/reference.py > docs/reference/nodes.md`."""
 
 import inspect
 from pathlib import Path

@@ -7,14 +7,14 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from stochnmr.api import Graph, correlate, spectrum
-    from stochnmr.dsp.correlator import Correlator
-    from stochnmr.dsp.sliced import SlicedRecords
+    from stochnmr.dsp.linear.correlator import Correlator
+    from stochnmr.dsp.linear.sliced import SlicedRecords
     from stochnmr.errors import InputError, RunError
-    from stochnmr.graph.live_run import LiveRun
     from stochnmr.graph.node import Estimator, Node, Source
+    from stochnmr.hw_bridge.bridge import Bridge
     from stochnmr.hw_bridge.instrument import Instrument
     from stochnmr.hw_bridge.limits import Guard, TransmitterSettings
-    from stochnmr.nodes._bridge import Bridge
+    from stochnmr.runtime.live_run import LiveRun
     from stochnmr.settings import Angle, Frequency, Time
     from stochnmr.stream import Block, Header, Result
 
@@ -45,14 +45,14 @@ __all__ = [
 # Names load on first use, so that `--help` and each node pay only for what they touch.
 _HOMES = {
     "api": ("Graph", "correlate", "spectrum"),
-    "dsp.correlator": ("Correlator",),
-    "dsp.sliced": ("SlicedRecords",),
+    "dsp.linear.correlator": ("Correlator",),
+    "dsp.linear.sliced": ("SlicedRecords",),
     "errors": ("InputError", "RunError"),
-    "graph.live_run": ("LiveRun",),
+    "runtime.live_run": ("LiveRun",),
     "graph.node": ("Estimator", "Node", "Source"),
     "hw_bridge.instrument": ("Instrument",),
     "hw_bridge.limits": ("Guard", "TransmitterSettings"),
-    "nodes._bridge": ("Bridge",),
+    "hw_bridge.bridge": ("Bridge",),
     "settings": ("Angle", "Frequency", "Time"),
     "stream": ("Block", "Header", "Result"),
 }

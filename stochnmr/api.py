@@ -10,16 +10,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stochnmr.dsp.correlator import Correlator, Method
+from stochnmr.dsp.linear.correlator import Correlator, Method
 from stochnmr.dsp.pairs import KernelEstimate
-from stochnmr.dsp.spectrum import spectrum_of
+from stochnmr.dsp.spectra.spectrum import spectrum_of
 from stochnmr.errors import InputError
-from stochnmr.graph.description import Description, load_description
-from stochnmr.graph.in_process import InProcess
-from stochnmr.graph.ledger import new_ledger
+from stochnmr.graph.graph_file import Description, load_description
 from stochnmr.graph.node import Node
-from stochnmr.graph.planning import make_plan
 from stochnmr.graph.stop import Stop
+from stochnmr.graph.validation import make_plan
+from stochnmr.runtime.coordinator.manifest import new_ledger
+from stochnmr.runtime.in_process import InProcess
 from stochnmr.stream import Array, Header, Result
 
 

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from stochnmr.dsp.sequences import QUADRATURE
+from stochnmr.dsp.excitation.sequences import QUADRATURE
 from stochnmr.errors import InputError
 from stochnmr.graph.node import Node, open_node
-from stochnmr.graph.planning import plan_node
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.graph.stop import Stop
+from stochnmr.graph.validation import plan_node
 from stochnmr.stream import Block
 
 _BLOCK_SIZES = (256, 1, 77, 600)

@@ -8,8 +8,8 @@ from scipy.interpolate import RectBivariateSpline
 from stochnmr import Graph
 from stochnmr.dsp.nonlinear.polynomial import volterra
 from stochnmr.graph.node import open_node
-from stochnmr.graph.planning import plan_node
 from stochnmr.graph.run_settings import RunSettings
+from stochnmr.graph.validation import plan_node
 from stochnmr.stream import Block, Header
 from support import complex_noise
 

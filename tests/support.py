@@ -166,9 +166,9 @@ class Command:
 def run_here(folder, text, pulses=None, out="out", **options):
     """`stochnmr run --in-process` in the test's own process, which is quicker. Gives run.json."""
     from stochnmr.cli.options import changed
+    from stochnmr.commands.common.start import Options
     from stochnmr.commands.run import run_graph
-    from stochnmr.commands.start import Options
-    from stochnmr.graph.description import load_description
+    from stochnmr.graph.graph_file import load_description
     from stochnmr.graph.stop import Stop
 
     (folder / "graph.toml").write_text(text)

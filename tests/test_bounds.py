@@ -11,13 +11,13 @@ from typer.testing import CliRunner
 
 from stochnmr import Graph, InputError
 from stochnmr.cli.app import app
-from stochnmr.dashboards.steering import read_command
-from stochnmr.formats.checkpoints import CheckpointFolder
+from stochnmr.dashboards.web.steering import read_command
 from stochnmr.formats.fids import read_fid
-from stochnmr.formats.recording import Recording
-from stochnmr.formats.sigmf_dataset import Dataset
+from stochnmr.formats.recordings.recording import Recording
+from stochnmr.formats.recordings.sigmf.dataset import Dataset
+from stochnmr.formats.recordings.waveform import read_waveform
+from stochnmr.formats.run.checkpoints import CheckpointFolder
 from stochnmr.formats.structured_text import parse_json, parse_toml
-from stochnmr.formats.waveform import read_waveform
 from support import standard_graph
 
 DEEP, DIGITS = "nested more than 300 levels", "more than 4,300 digits"
@@ -66,7 +66,7 @@ def test_a_line_has_a_limit_and_so_has_a_quoted_cell():
 
 
 def test_a_wide_table_and_a_long_title_are_still_read(monkeypatch):
-    monkeypatch.setattr("stochnmr.formats.text_layout._MANY_CELLS", 100)
+    monkeypatch.setattr("stochnmr.formats.recordings.text_tables.layout._MANY_CELLS", 100)
     values = np.random.default_rng(0).normal(size=(16, 101))
     np.savetxt(path := Path("wide.csv"), values, delimiter=",")
     assert "and 85 more; choose by name" in refusal(Recording, path)

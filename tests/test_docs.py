@@ -16,7 +16,10 @@ from stochnmr import examples
 from stochnmr.cli.app import app
 from support import ROOT, need
 
-PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {"README": ROOT / "README.md"} | {
+    path.relative_to(ROOT / "docs").with_suffix("").as_posix(): path
+    for path in sorted((ROOT / "docs").rglob("*.md"))
+}
 NEED_A_DEVICE = {
     n for n, path in examples.paths().items() if path.read_text("utf-8").startswith("# Needs ")
 }
@@ -96,12 +99,12 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
 
 def test_the_node_reference_is_current():
     page = runpy.run_path(str(ROOT / "docs" / "reference.py"))["page"]()
-    assert PAGES["nodes"].read_text("utf-8") == page + "\n", "run docs/reference.py"
+    assert PAGES["reference/nodes"].read_text("utf-8") == page + "\n", "run docs/reference.py"
 
 
 def test_systemd_accepts_the_unit(tmp_path):
     need(shutil.which("systemd-analyze"), "systemd")
-    (unit,) = (text for language, text in blocks("unattended") if language == "ini")
+    (unit,) = (text for language, text in blocks("guides/unattended") if language == "ini")
     installed = unit.replace("/opt/stochnmr/bin/stochnmr", sys.executable)
     for text, is_sound in ((installed, True), (installed.replace("mixed", "mingled"), False)):
         (path := tmp_path / "stochnmr.service").write_text(text)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stochnmr import Graph, examples
-from stochnmr.dashboards.frames import output_part
+from stochnmr.dashboards.web.frames import output_part
 
 # Tuning takes minutes of pulses before any reaches the result.
 PULSES = {"tuning": None, "relaxation": 200_000}

@@ -18,7 +18,7 @@ from stochnmr.cli.options import (
     Resume,
     changed,
 )
-from stochnmr.commands.start import Options, starting
+from stochnmr.commands.common.start import Options, starting
 from stochnmr.hw_bridge.waiting import running
 
 commands = Typer()
@@ -49,7 +49,7 @@ def run(
     options = Options(out, force, resume, headless, in_process, json_logs, host, key)
     with running(wait), starting(options) as started:
         from stochnmr.commands.run import run_graph
-        from stochnmr.graph.description import load_description
+        from stochnmr.graph.graph_file import load_description
 
         run_graph(changed(load_description(graph), changes, pulses), options, *started)
 

@@ -13,7 +13,7 @@ from typer.core import TyperGroup
 
 from stochnmr import __version__, cli
 from stochnmr.bounds import refusing_long_paths
-from stochnmr.commands.font_cache import place_font_cache
+from stochnmr.commands.common.font_cache import place_font_cache
 from stochnmr.errors import InputError, RunError, shortened
 
 

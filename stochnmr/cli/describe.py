@@ -19,8 +19,8 @@ def check(graph: GraphFile, changes: Changes = None) -> None:
     """Validate a graph without running it."""
     from stochnmr.commands.describe import describe_plan
     from stochnmr.dashboards.terminal import Terminal
-    from stochnmr.graph.description import load_description
-    from stochnmr.graph.planning import make_plan
+    from stochnmr.graph.graph_file import load_description
+    from stochnmr.graph.validation import make_plan
 
     plan = make_plan(changed(load_description(graph), changes, None))
     Terminal().warn(plan.warnings)

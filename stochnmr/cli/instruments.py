@@ -41,8 +41,8 @@ def console(
 ) -> None:
     """Serve a virtual MaRCoS console on loopback, holding the sample of GRAPH's simulator."""
     from stochnmr.commands.console import serve_console
-    from stochnmr.graph.description import load_description
-    from stochnmr.graph.planning import make_plan
+    from stochnmr.graph.graph_file import load_description
+    from stochnmr.graph.validation import make_plan
 
     plan = make_plan(changed(load_description(graph), changes, None))
     hardware = {"nutation": nutation, "frequency": frequency, "gradient": gradient}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from stochnmr.graph.description import Description
+    from stochnmr.graph.graph_file import Description
 
 GraphFile = Annotated[str, Argument(metavar="GRAPH", help="A graph file, or an example's name.")]
 Changes = Annotated[
@@ -28,7 +28,7 @@ Column = Annotated[
 
 
 def changed(graph: "Description", changes: list[str] | None, pulses: int | None) -> "Description":
-    from stochnmr.graph.description import parse_assignment
+    from stochnmr.graph.graph_file import parse_assignment
 
     for change in changes or []:
         graph.set(*parse_assignment(change))

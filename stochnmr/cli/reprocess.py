@@ -33,9 +33,9 @@ def reprocess(
     force: Force = False,
 ) -> None:
     """Run a graph's estimators on a recording, split among Dask workers."""
-    from stochnmr.commands.cluster.pool import Cluster
+    from stochnmr.cluster.pool import Cluster
     from stochnmr.commands.reprocess import reprocess
-    from stochnmr.graph.description import load_description
+    from stochnmr.graph.graph_file import load_description
 
     reprocess(
         changed(load_description(graph), changes, None),

@@ -40,9 +40,9 @@ def pulseq(
     """Write a graph's excitation, with its gradients and light, as a Pulseq sequence."""
     given = dict(locals())
     from stochnmr.commands.scanner import export_pulseq
-    from stochnmr.formats.scanner import Scanner
-    from stochnmr.graph.description import load_description
-    from stochnmr.graph.planning import make_plan
+    from stochnmr.formats.mri.scanner import Scanner
+    from stochnmr.graph.graph_file import load_description
+    from stochnmr.graph.validation import make_plan
 
     plan = make_plan(changed(load_description(graph), changes, pulses), has_folder=False)
     print(export_pulseq(plan, node, file, {key: given[key] for key in Scanner.model_fields}, force))

@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import Field
 
-from stochnmr.commands.headers import only_node, opened
-from stochnmr.commands.signals import stop_on_signals, wait_for
+from stochnmr.commands.common.headers import only_node, opened
+from stochnmr.commands.common.signals import stop_on_signals, wait_for
 from stochnmr.graph.plan import Plan
 from stochnmr.hw_bridge.marcos.console import VirtualConsole
 from stochnmr.hw_bridge.marcos.probes import Probe

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from stochnmr.graph.description import Description
+from stochnmr.graph.graph_file import Description
 
 
 def correlate_graph(

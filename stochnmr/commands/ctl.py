@@ -7,10 +7,10 @@ from typing import Any
 from stochnmr.commands.describe import columns
 from stochnmr.dashboards.terminal import summary
 from stochnmr.errors import InputError, suggest
-from stochnmr.formats.run_folder import to_json
-from stochnmr.graph.conductor import COMMANDS
-from stochnmr.graph.description import parse_assignment
-from stochnmr.graph.live_run import LiveRun
+from stochnmr.formats.run.folder import to_json
+from stochnmr.graph.graph_file import parse_assignment
+from stochnmr.runtime.coordinator.coordinator import COMMANDS
+from stochnmr.runtime.live_run import LiveRun
 
 _NODE_FIGURES = ("pulses", "lost", "lag", "queue", "restarts")
 

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from stochnmr.commands.view_range import view_in_hertz
+from stochnmr.commands.common.view_range import view_in_hertz
 from stochnmr.dashboards.terminal import Terminal
 from stochnmr.errors import InputError, blaming, suggest
 from stochnmr.formats.atomic import replacing
 from stochnmr.formats.exports import jcamp, pipe, tables
-from stochnmr.formats.nifti import write_nifti
-from stochnmr.formats.run_folder import RunFolder
+from stochnmr.formats.mri.nifti import write_nifti
+from stochnmr.formats.run.folder import RunFolder
 from stochnmr.stream import Result
 
 Writer = Callable[[Path], None]

@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from stochnmr.commands.view_range import view_in_hertz
+from stochnmr.commands.common.view_range import view_in_hertz
 from stochnmr.dashboards.terminal import Terminal
-from stochnmr.dsp.fid_spectrum import default_steps, spectrum_of_fid
+from stochnmr.dsp.spectra.fid_spectrum import default_steps, spectrum_of_fid
 from stochnmr.dsp.steps import parse_step
 from stochnmr.errors import InputError, blaming
 from stochnmr.fid import Fid
-from stochnmr.formats.claimed_folder import ClaimedFolder
 from stochnmr.formats.fids import read_fid
-from stochnmr.formats.results import save_result
-from stochnmr.formats.run_folder import new_folder, result_names
-from stochnmr.graph.record import blank_record, versions
+from stochnmr.formats.run.claimed_folder import ClaimedFolder
+from stochnmr.formats.run.folder import new_folder, result_names
+from stochnmr.formats.run.results import save_result
+from stochnmr.runtime.status import blank_record, versions
 from stochnmr.stream import Result
 from stochnmr.units import parse_quantity
 

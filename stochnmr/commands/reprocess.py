@@ -5,24 +5,24 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from stochnmr.commands.cluster.job import Job
-from stochnmr.commands.cluster.merging import Merger, after_first_pass
-from stochnmr.commands.cluster.pool import Cluster, Pool
-from stochnmr.commands.cluster.progress import Progress
-from stochnmr.commands.cluster.recorded import Recorded, Seekable
-from stochnmr.commands.cluster.rewiring import Rewiring
-from stochnmr.commands.cluster.sweeps import parse_sweep, swept
-from stochnmr.commands.signals import stop_on_signals
+from stochnmr.cluster.job import Job
+from stochnmr.cluster.merging import Merger, after_first_pass
+from stochnmr.cluster.pool import Cluster, Pool
+from stochnmr.cluster.progress import Progress
+from stochnmr.cluster.recorded import Recorded, Seekable
+from stochnmr.cluster.rewiring import Rewiring
+from stochnmr.cluster.sweeps import parse_sweep, swept
+from stochnmr.commands.common.signals import stop_on_signals
 from stochnmr.dashboards.terminal import summary
 from stochnmr.errors import InputError, RunError, blaming
-from stochnmr.formats.claimed_folder import ClaimedFolder
-from stochnmr.formats.results import save_result
-from stochnmr.formats.run_folder import new_folder, result_names
-from stochnmr.formats.scratch import ScratchFolder
-from stochnmr.graph.description import Description
-from stochnmr.graph.record import Status
+from stochnmr.formats.run.claimed_folder import ClaimedFolder
+from stochnmr.formats.run.folder import new_folder, result_names
+from stochnmr.formats.run.results import save_result
+from stochnmr.formats.run.scratch import ScratchFolder
+from stochnmr.graph.graph_file import Description
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.graph.stop import Stop
+from stochnmr.runtime.status import Status
 from stochnmr.settings import read_settings
 
 # What [run] says of the spectrometer. The rest is about acquiring.

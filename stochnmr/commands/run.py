@@ -9,28 +9,28 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, NoReturn
 
-from stochnmr.commands.signals import wait_for
-from stochnmr.commands.start import Options
-from stochnmr.dashboards.browser import open_in_browser
+from stochnmr.commands.common.signals import wait_for
+from stochnmr.commands.common.start import Options
 from stochnmr.dashboards.json_log import JsonLog
 from stochnmr.dashboards.terminal import Terminal, long_solves, summary
+from stochnmr.dashboards.web.browser import open_in_browser
 from stochnmr.errors import InputError, RunError
-from stochnmr.formats.checkpoints import MANIFEST_NAME, state_names
-from stochnmr.formats.claimed_folder import ClaimedFolder
-from stochnmr.formats.run_folder import new_folder, result_names
-from stochnmr.graph.description import Description
-from stochnmr.graph.follower import Follower
-from stochnmr.graph.in_process import InProcess
-from stochnmr.graph.ledger import new_ledger
-from stochnmr.graph.orders import RESET
+from stochnmr.formats.run.checkpoints import MANIFEST_NAME, state_names
+from stochnmr.formats.run.claimed_folder import ClaimedFolder
+from stochnmr.formats.run.folder import new_folder, result_names
+from stochnmr.graph.graph_file import Description
 from stochnmr.graph.plan import Plan
-from stochnmr.graph.planning import make_plan
-from stochnmr.graph.record import Status
-from stochnmr.graph.resuming import resumed_ledger
-from stochnmr.graph.runner import Runner
-from stochnmr.graph.spawning import Nursery
 from stochnmr.graph.stop import Stop
-from stochnmr.graph.supervisor import Supervisor
+from stochnmr.graph.validation import make_plan
+from stochnmr.runtime.coordinator.manifest import new_ledger
+from stochnmr.runtime.coordinator.resuming import resumed_ledger
+from stochnmr.runtime.in_process import InProcess
+from stochnmr.runtime.orders import RESET
+from stochnmr.runtime.processes.remote_host import Follower
+from stochnmr.runtime.processes.spawning import Nursery
+from stochnmr.runtime.processes.supervisor import Supervisor
+from stochnmr.runtime.runner import Runner
+from stochnmr.runtime.status import Status
 
 _SHOW_SECONDS = 0.25
 _WRITE_SECONDS = 0.5

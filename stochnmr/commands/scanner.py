@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from stochnmr.commands.headers import only_node, opened
-from stochnmr.dsp.blanking import used_samples
+from stochnmr.commands.common.headers import only_node, opened
+from stochnmr.dsp.receiver.blanking import used_samples
 from stochnmr.errors import InputError, blaming
 from stochnmr.formats.atomic import replacing
-from stochnmr.formats.pulseq_reader import read_pulseq
-from stochnmr.formats.pulseq_writer import write_pulseq
-from stochnmr.formats.raw_data import RawData, read_raw_data, write_raw_data
-from stochnmr.formats.scanner import Scanner
-from stochnmr.graph.description import Description
+from stochnmr.formats.mri.pulseq_reader import read_pulseq
+from stochnmr.formats.mri.pulseq_writer import write_pulseq
+from stochnmr.formats.mri.raw_data import RawData, read_raw_data, write_raw_data
+from stochnmr.formats.mri.scanner import Scanner
+from stochnmr.graph.graph_file import Description
 from stochnmr.graph.node import Source
 from stochnmr.graph.plan import Plan
-from stochnmr.graph.planning import make_plan
+from stochnmr.graph.validation import make_plan
 from stochnmr.hw_bridge.backlog import joined
 from stochnmr.settings import BaseSettings, Frequency, Time, read_settings
 from stochnmr.spatial_units import Length

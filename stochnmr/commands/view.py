@@ -6,14 +6,14 @@ import time
 from pathlib import Path
 from typing import Any
 
-from stochnmr.commands.signals import stop_on_signals, wait_for
-from stochnmr.dashboards.browser import open_in_browser
-from stochnmr.dashboards.server import Server
+from stochnmr.commands.common.signals import stop_on_signals, wait_for
 from stochnmr.dashboards.terminal import Terminal, summary
+from stochnmr.dashboards.web.browser import open_in_browser
+from stochnmr.dashboards.web.server import Server
 from stochnmr.errors import InputError
-from stochnmr.formats.run_folder import RunFolder
-from stochnmr.graph.live_run import LiveRun
+from stochnmr.formats.run.folder import RunFolder
 from stochnmr.graph.stop import Stop
+from stochnmr.runtime.live_run import LiveRun
 
 _RECORD_SECONDS = 0.25
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any
 
 from stochnmr.dashboards.terminal import Terminal, summary, write_line
-from stochnmr.formats.run_folder import to_json
+from stochnmr.formats.run.folder import to_json
 
 _FIGURES = ("status", "pulses", "lost", "rate", "restarts", "paused")
 

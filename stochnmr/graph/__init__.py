@@ -1,1 +1,1 @@
-"""Graphs of nodes: how they are described, checked and run."""
+"""All that a node's author needs: the base classes, graph files, and how a graph is checked."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stochnmr.errors import InputError, blaming
-from stochnmr.graph.description import Description
+from stochnmr.graph.graph_file import Description
 from stochnmr.graph.hosts import Hosts
 from stochnmr.graph.node import Estimator, Node, Viewer, open_node
 from stochnmr.graph.run_settings import RunSettings

@@ -1,6 +1,6 @@
 """What the nodes that average over cycles ask of their input."""
 
-from stochnmr.dsp.cycles import CycleAverage
+from stochnmr.dsp.linear.cycles import CycleAverage
 from stochnmr.errors import InputError
 from stochnmr.graph.node import Node
 from stochnmr.nodes._memory import require_memory

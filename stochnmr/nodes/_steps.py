@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from stochnmr.dsp.spectrum import check_steps
+from stochnmr.dsp.spectra.spectrum import check_steps
 from stochnmr.dsp.steps import history
 from stochnmr.errors import blaming
 from stochnmr.stream import Header

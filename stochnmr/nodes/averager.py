@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from stochnmr.dsp.cycles import CycleAverage
+from stochnmr.dsp.linear.cycles import CycleAverage
 from stochnmr.dsp.pairs import deviation
 from stochnmr.graph.node import Estimator
 from stochnmr.nodes._cycle_input import checked_period, warn_unless_repeating

@@ -64,8 +64,8 @@ class Cidnp(Estimator):
 
     def start(self) -> None:
         # SciPy is not needed to check a graph.
-        from stochnmr.dsp.cidnp import CidnpCorrelator
-        from stochnmr.dsp.cidnp_spectra import cidnp_arrays
+        from stochnmr.dsp.cidnp.correlator import CidnpCorrelator
+        from stochnmr.dsp.cidnp.spectra import cidnp_arrays
 
         one = self.settings
         self._sums = CidnpCorrelator(one.lags, one.delays, one.delay_step, discard=one.discard)

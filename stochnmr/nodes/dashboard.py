@@ -29,7 +29,7 @@ class Dashboard(Viewer):
         return headers[0]
 
     def start(self) -> None:
-        from stochnmr.dashboards.server import Server  # not needed to check a graph
+        from stochnmr.dashboards.web.server import Server  # not needed to check a graph
 
         self._server = Server(self.settings.port, self.settings.host, self.steer)
         self.report["url"] = self._server.url

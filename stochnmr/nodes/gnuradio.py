@@ -1,7 +1,7 @@
+from stochnmr.hw_bridge.bridge import Bridge
 from stochnmr.hw_bridge.device import Device
 from stochnmr.hw_bridge.gnuradio.device import GnuRadio
 from stochnmr.hw_bridge.gnuradio.settings import GnuRadioSettings
-from stochnmr.nodes._bridge import Bridge
 from stochnmr.stream import Header
 
 

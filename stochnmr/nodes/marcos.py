@@ -1,10 +1,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from stochnmr.hw_bridge.bridge import Bridge
 from stochnmr.hw_bridge.device import Device
 from stochnmr.hw_bridge.marcos.device import Marcos
 from stochnmr.hw_bridge.marcos.settings import MarcosSettings
-from stochnmr.nodes._bridge import Bridge
 from stochnmr.stream import Header
 
 _REAL_EXCITATIONS = ("binary", "four-level", "gaussian", "mls")

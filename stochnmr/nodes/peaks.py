@@ -6,9 +6,9 @@ from typing import BinaryIO
 import numpy as np
 from pydantic import Field
 
-from stochnmr.dsp.sampling import spared, unexcited
+from stochnmr.dsp.spectra.sampling import spared, unexcited
 from stochnmr.errors import InputError
-from stochnmr.formats.inventory import save_final, save_interim
+from stochnmr.formats.run.inventory import save_final, save_interim
 from stochnmr.graph.node import Estimator
 from stochnmr.nodes._kernel_result import kernel_in, sigma_label
 from stochnmr.nodes._pair_input import require_one_channel
@@ -46,7 +46,7 @@ class Peaks(Estimator):
         return header.replace(step="Lorentzian lines fitted", channels=("position_hz", "area"))
 
     def start(self) -> None:
-        from stochnmr.dsp import lorentzians, peak_table  # SciPy is not needed to check a graph
+        from stochnmr.dsp.spectra import lorentzians, peak_table
 
         self._fitting, self._table_of = lorentzians, peak_table.peak_table
 

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from stochnmr.dsp.pairs import deviation
-from stochnmr.dsp.power_spectrum import PowerSpectrum
-from stochnmr.dsp.sampling import sampling_response
+from stochnmr.dsp.spectra.power_spectrum import PowerSpectrum
+from stochnmr.dsp.spectra.sampling import sampling_response
 from stochnmr.graph.node import Estimator
 from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._pair_input import (

@@ -5,8 +5,8 @@ from pydantic import Field
 
 from stochnmr.bounds import check_file_name
 from stochnmr.errors import InputError
-from stochnmr.formats.sigmf_dataset import is_sigmf
-from stochnmr.formats.sigmf_writer import SigmfWriter, earlier_part, files_of
+from stochnmr.formats.recordings.sigmf.dataset import is_sigmf
+from stochnmr.formats.recordings.sigmf.writer import SigmfWriter, earlier_part, files_of
 from stochnmr.graph.node import Node
 from stochnmr.settings import BaseSettings, FilePath
 from stochnmr.stream import Block, Header

@@ -3,8 +3,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from stochnmr.dsp.blanking import Pick, count_clipped, used_samples
-from stochnmr.dsp.quadrature import demodulated, single_adc_weights
+from stochnmr.dsp.receiver.blanking import Pick, count_clipped, used_samples
+from stochnmr.dsp.receiver.quadrature import demodulated, single_adc_weights
 from stochnmr.errors import InputError
 from stochnmr.graph.node import Node
 from stochnmr.settings import BaseSettings, Time

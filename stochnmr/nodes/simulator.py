@@ -1,7 +1,7 @@
+from stochnmr.hw_bridge.bridge import Bridge
 from stochnmr.hw_bridge.device import Device
-from stochnmr.hw_bridge.simulator import Simulator
-from stochnmr.hw_bridge.simulator_settings import SimulatorSettings
-from stochnmr.nodes._bridge import Bridge
+from stochnmr.hw_bridge.simulator.device import Simulator
+from stochnmr.hw_bridge.simulator.settings import SimulatorSettings
 from stochnmr.stream import Header
 
 

@@ -1,7 +1,7 @@
+from stochnmr.hw_bridge.bridge import Bridge
 from stochnmr.hw_bridge.device import Device
 from stochnmr.hw_bridge.soundcard.device import Soundcard
 from stochnmr.hw_bridge.soundcard.settings import SoundcardSettings
-from stochnmr.nodes._bridge import Bridge
 from stochnmr.stream import Header
 
 

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from stochnmr.dsp.channel_spectra import LiveSpectra, acquired_frequency
+from stochnmr.dsp.linear.sliced import SlicedRecords
 from stochnmr.dsp.pairs import KernelEstimate
-from stochnmr.dsp.sliced import SlicedRecords
+from stochnmr.dsp.spectra.channel_spectra import LiveSpectra, acquired_frequency
 from stochnmr.errors import InputError
 from stochnmr.graph.node import Estimator
 from stochnmr.nodes._kernel_result import kernel_in, sigma_label

@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from stochnmr.dsp.tuning import SPREAD, FlipSearch
+from stochnmr.dsp.excitation.tuning import SPREAD, FlipSearch
 from stochnmr.errors import InputError
 from stochnmr.graph.node import Node
 from stochnmr.nodes._pair_input import require_sampled_pair

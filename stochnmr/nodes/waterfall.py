@@ -3,9 +3,8 @@ from collections.abc import Callable
 import numpy as np
 from pydantic import Field
 
-from stochnmr.dsp.channel_spectra import require_one_axis, spectra_of
+from stochnmr.dsp.spectra.channel_spectra import require_one_axis, spectra_of
 from stochnmr.graph.node import Estimator
-from stochnmr.nodes._correlator_settings import check_lags, require_enough_time
 from stochnmr.nodes._folded_gaps import warn_of_folding
 from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._pair_input import (
@@ -15,6 +14,7 @@ from stochnmr.nodes._pair_input import (
     require_sampled_pair,
 )
 from stochnmr.nodes._steps import Steps, transformed
+from stochnmr.nodes.correlator.settings import check_lags, require_enough_time
 from stochnmr.settings import BaseSettings, Time
 from stochnmr.stream import Block, Header, Result
 from stochnmr.units import format_time
@@ -49,7 +49,9 @@ class Waterfall(Estimator):
         return transformed(header.replace(step=step), settings.steps, channels)
 
     def start(self) -> None:
-        from stochnmr.dsp.monitoring import KernelSeries  # SciPy is not needed to check a graph
+        from stochnmr.dsp.linear.time_resolved import (
+            KernelSeries,  # SciPy is not needed to check a graph
+        )
 
         settings = self.settings
         interval = round(settings.interval / self._header.repetition_time)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stochnmr.simd import LANES, aligned
+from stochnmr.dsp.fft.simd import LANES, aligned
 from stochnmr.spins import finite_pulses, instant_pulses
 from stochnmr.spins.lines import Isochromats
 from stochnmr.stream import Array

@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from scipy.sparse import csgraph, csr_array
 from scipy.sparse.linalg import expm_multiply
 
-from stochnmr.jit import cached_njit
+from stochnmr.dsp.fft.jit import cached_njit
 from stochnmr.spins.liouville import Operators, X, Y, Z, liouvillian
 from stochnmr.spins.system import SpinSystem
 from stochnmr.state import Stateful

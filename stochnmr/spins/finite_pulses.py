@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from stochnmr.jit import cached_njit
+from stochnmr.dsp.fft.jit import cached_njit
 from stochnmr.stream import Array
 
 

@@ -8,8 +8,8 @@ import math
 import numba
 import numpy as np
 
-from stochnmr.jit import cached_njit
-from stochnmr.simd import LANES, Index, Memory, Variable, Vector, compiled, unrolled
+from stochnmr.dsp.fft.jit import cached_njit
+from stochnmr.dsp.fft.simd import LANES, Index, Memory, Variable, Vector, compiled, unrolled
 from stochnmr.stream import Array
 
 # Vectors of isochromats that stay in registers together, and hide each other's latency.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import expm
 
-from stochnmr.jit import cached_njit
+from stochnmr.dsp.fft.jit import cached_njit
 from stochnmr.spins.lines import Isochromats
 from stochnmr.state import Stateful
 from stochnmr.stream import Array

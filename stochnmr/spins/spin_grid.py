@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stochnmr.jit import cached_njit
+from stochnmr.dsp.fft.jit import cached_njit
 from stochnmr.spins.phantoms import Maps
 from stochnmr.state import Stateful
 from stochnmr.stream import Array

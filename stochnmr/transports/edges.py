@@ -19,7 +19,7 @@ from stochnmr.errors import RunError
 from stochnmr.stream import Block, End, Message
 from stochnmr.transports import sockets, wire
 from stochnmr.transports.outlet import MAX_WINDOW, Credit, Outlet, read_credit
-from stochnmr.transports.shelf import Borrower, Shelf
+from stochnmr.transports.shared_memory import Borrower, Shelf
 from stochnmr.transports.sockets import Network
 
 LOSSLESS_WINDOW = 8

@@ -15,7 +15,7 @@ import numpy as np
 
 from stochnmr.errors import RunError
 from stochnmr.stream import Array, Block, End, Header, Mark, MarkKind, Message, Result, seal
-from stochnmr.transports.shelf import Borrower, Shelf, room_for
+from stochnmr.transports.shared_memory import Borrower, Shelf, room_for
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 2**31

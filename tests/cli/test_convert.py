@@ -8,7 +8,7 @@ from fids import RATE, fid_of, tallest, write_bruker, write_varian
 from stochnmr import InputError, Result
 from stochnmr.cli.app import app
 from stochnmr.dashboards.panels import panels_of
-from stochnmr.formats.results import load_result, save_result
+from stochnmr.formats.run.results import load_result, save_result
 from support import relative_error, standard_graph, wait_until
 
 

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 import chromium
 import specimens
 from stochnmr.dashboards import panels
-from stochnmr.dashboards.server import Server
+from stochnmr.dashboards.web.server import Server
 from support import PATIENCE, need
 
 # The browser itself logs these, of a link that is down and of a command that is refused.

@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 
 import specimens
-from stochnmr.dashboards.advice import advice
 from stochnmr.dashboards.figures import save_figure
-from stochnmr.dashboards.frames import output_part
 from stochnmr.dashboards.kinds import Axis, Contours, Curves, Image, Stack, Table
 from stochnmr.dashboards.panels import panels_of, spectrum_panels
-from stochnmr.dashboards.spreadsheet import csv_pieces
-from stochnmr.dashboards.thinning import extremes
+from stochnmr.dashboards.web.advice import advice
+from stochnmr.dashboards.web.frames import output_part
+from stochnmr.dashboards.web.spreadsheet import csv_pieces
+from stochnmr.dashboards.web.thinning import extremes
 from stochnmr.errors import InputError
 from stochnmr.stream import Result
 

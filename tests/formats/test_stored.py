@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stochnmr import Graph
-from stochnmr.formats.run_folder import RunFolder
+from stochnmr.formats.run.folder import RunFolder
 from support import relative_error
 
 STORED = Path(__file__).with_name("stored") / "format-1" / "earliest"

@@ -6,8 +6,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from stochnmr import Graph, InputError
-from stochnmr.graph.description import load_description
-from stochnmr.graph.planning import make_plan
+from stochnmr.graph.graph_file import load_description
+from stochnmr.graph.validation import make_plan
 from support import standard_graph
 
 TEXT = standard_graph(tape='type = "recorder"\ninput = "sampler"')

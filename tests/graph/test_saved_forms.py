@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from stochnmr import Graph, InputError
-from stochnmr.graph.description import load_description
-from stochnmr.graph.planning import make_plan
+from stochnmr.graph.graph_file import load_description
+from stochnmr.graph.validation import make_plan
 from support import standard_graph
 
 CLEAN = standard_graph(source='type = "excitation"\nkind = "binary"\nflip = "2.8 deg"')

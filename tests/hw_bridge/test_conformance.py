@@ -130,7 +130,7 @@ def test_a_careless_instrument_fails(bridge, check, failure):
 def test_the_bridge_and_the_rig_in_the_manual_work():
     names = {}
     for code in re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/instruments.md").read_text(), re.S
+        r"```python\n(.*?)```", (ROOT / "docs/instruments/index.md").read_text(), re.S
     ):
         exec(code, names)
     graph = Graph(repetition_time="1 ms", block=100).add("source", "excitation", flip="3 deg")

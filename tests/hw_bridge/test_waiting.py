@@ -69,7 +69,7 @@ def test_a_users_instrument_is_tried_until_it_is_there_only_in_a_run_that_waits(
 
 
 def test_the_manuals_service_waits_for_a_console_and_loses_nothing_meanwhile(cli):
-    unit = re.search(r"```ini\n(.*?)```", (ROOT / "docs/unattended.md").read_text(), re.S)[1]
+    unit = re.search(r"```ini\n(.*?)```", (ROOT / "docs/guides/unattended.md").read_text(), re.S)[1]
     words = shlex.split(re.search(r"ExecStart=(.*)", unit.replace("\\\n", ""))[1])
     flags = words[3 : words.index("--out")]
 

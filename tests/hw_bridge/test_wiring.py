@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from stochnmr import Bridge, Graph, Guard, InputError, Instrument, TransmitterSettings
-from stochnmr.commands.cluster.recorded import Recorded
+from stochnmr.cluster.recorded import Recorded
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.graph.stop import Stop
 from support import complex_noise, relative_error

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stochnmr import Graph, Header, InputError
-from stochnmr.nodes._channels import Channels, ChannelSettings
+from stochnmr.nodes.excitation.channels import Channels, ChannelSettings
 from stochnmr.settings import read_settings
 
 PERIOD = 1e-4

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from stochnmr import InputError
-from stochnmr.dsp.shift_register import is_maximal
+from stochnmr.dsp.excitation.shift_register import is_maximal
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.nodes.excitation import Excitation
 from stochnmr.settings import read_settings

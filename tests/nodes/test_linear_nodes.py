@@ -9,10 +9,10 @@ from scipy import signal
 from measurements import CASE_B, claimed_over_scatter, correlated, unpaced
 from stochnmr import Graph, InputError, SlicedRecords
 from stochnmr.dashboards.panels import panels_of
-from stochnmr.dsp.power_spectrum import PowerSpectrum
-from stochnmr.graph.description import load_description
+from stochnmr.dsp.spectra.power_spectrum import PowerSpectrum
+from stochnmr.graph.graph_file import load_description
 from stochnmr.graph.node import Estimator, open_node
-from stochnmr.graph.planning import make_plan
+from stochnmr.graph.validation import make_plan
 from support import complex_noise, relative_error
 
 # For each example, the node that shows its technique, and the title of that node's first panel.

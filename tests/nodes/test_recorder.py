@@ -6,8 +6,8 @@ import pytest
 import sigmf
 
 from stochnmr import Block, Graph, Header, InputError
-from stochnmr.formats.sigmf import SigmfRecording
-from stochnmr.formats.sigmf_writer import SigmfWriter
+from stochnmr.formats.recordings.sigmf.reader import SigmfRecording
+from stochnmr.formats.recordings.sigmf.writer import SigmfWriter
 from support import relative_error
 from user_nodes import Drop, Keep
 

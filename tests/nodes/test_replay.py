@@ -3,9 +3,9 @@ import pytest
 
 import stochnmr
 from stochnmr import Graph, InputError
-from stochnmr.formats.table import ROWS
-from stochnmr.graph.planning import make_plan
+from stochnmr.formats.recordings.table import ROWS
 from stochnmr.graph.run_settings import RunSettings
+from stochnmr.graph.validation import make_plan
 from stochnmr.nodes.replay import Replay
 from user_nodes import Keep
 

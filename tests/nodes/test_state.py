@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from stochnmr.graph.description import load_description
+from stochnmr.graph.graph_file import load_description
 from stochnmr.graph.node import open_node
-from stochnmr.graph.planning import make_plan
+from stochnmr.graph.validation import make_plan
 
 
 def started_nodes(kind):

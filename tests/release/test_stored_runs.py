@@ -6,7 +6,7 @@ import pytest
 from release.since import CORRECTED
 from release.stored_runs import ARCHIVES, StoredRun, name_of
 from stochnmr import LiveRun
-from stochnmr.formats.results import load_result
+from stochnmr.formats.run.results import load_result
 
 # Of an array's largest value. Sums are taken in single precision, and the error bars of a good fit
 # are small differences between them.

@@ -8,7 +8,7 @@ from stochnmr.hw_bridge.marcos import words
 from stochnmr.hw_bridge.marcos.boards import BOARDS
 from stochnmr.hw_bridge.marcos.console import VirtualConsole
 from stochnmr.hw_bridge.marcos.probes import Probe
-from stochnmr.hw_bridge.simulator_settings import SimulatorSettings
+from stochnmr.hw_bridge.simulator.settings import SimulatorSettings
 
 TABLE = {
     "type": "marcos",

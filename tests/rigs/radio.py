@@ -57,7 +57,7 @@ def folder_of(table):
 def flowgraph_process(table, *options, **environment):
     """Starts the shipped flowgraph. Its complaints go to the file "log" beside its sockets."""
     need(has_gnu_radio(), "GNU Radio")
-    command = [SYSTEM_PYTHON, "-I", ROOT / "docs" / "gnuradio_flowgraph.py"]
+    command = [SYSTEM_PYTHON, "-I", ROOT / "docs" / "instruments" / "gnuradio_flowgraph.py"]
     command += ["--transmit", table["transmit"], "--receive", table["receive"], *options]
     environment["HOME"] = str(folder_of(table))
     with (

@@ -7,8 +7,8 @@ import finufft
 import numpy as np
 from scipy import fft
 
+from stochnmr.dsp.fft.jit import cached_njit
 from stochnmr.dsp.imaging.encoding import Encoding, Path
-from stochnmr.jit import cached_njit
 from stochnmr.stream import Array
 
 _ACCURACY = 1e-4

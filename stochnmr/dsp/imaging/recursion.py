@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from stochnmr.dsp.fft.jit import cached_njit
 from stochnmr.dsp.imaging.encoding import Encoding, Path
-from stochnmr.jit import cached_njit
 from stochnmr.stream import Array
 
 

@@ -11,7 +11,7 @@ from scipy import fft
 
 from stochnmr.dsp.nonlinear.grid import Grid
 from stochnmr.dsp.nonlinear.third_order import SectionEstimate
-from stochnmr.dsp.sampling import sampling_response
+from stochnmr.dsp.spectra.sampling import sampling_response
 from stochnmr.stream import Array, Header
 
 # Below this share of a Gaussian's variance in power, the terms with b = c are too weak.

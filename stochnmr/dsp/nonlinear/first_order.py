@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from stochnmr.dsp.lag_sums import LagSums, total
+from stochnmr.dsp.linear.lag_sums import LagSums, total
+from stochnmr.dsp.linear.normal_equations import NormalEquations
 from stochnmr.dsp.nonlinear.batches import Sums
-from stochnmr.dsp.normal_equations import NormalEquations
 from stochnmr.stream import Array
 
 # With fewer pulses than this for each lag, the kernel is cut short so as not to fit everything.

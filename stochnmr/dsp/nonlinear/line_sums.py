@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochnmr.jit import cached_njit
+from stochnmr.dsp.fft.jit import cached_njit
 from stochnmr.stream import Array
 
 GROUPS = 32

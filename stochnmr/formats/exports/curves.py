@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochnmr.errors import InputError
-from stochnmr.formats.results_axes import axis_facts
+from stochnmr.formats.run.results_axes import axis_facts
 from stochnmr.stream import Array, Result
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from stochnmr.errors import InputError
 from stochnmr.fid import SAMPLING, Dimension, Fid
-from stochnmr.formats.results import load_result
-from stochnmr.formats.results_axes import axis_facts
-from stochnmr.formats.run_folder import RECORD_NAME, RunFolder
+from stochnmr.formats.run.folder import RECORD_NAME, RunFolder
+from stochnmr.formats.run.results import load_result
+from stochnmr.formats.run.results_axes import axis_facts
 from stochnmr.stream import Result
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from stochnmr.errors import InputError
 from stochnmr.fid import Dimension, Fid
-from stochnmr.formats.clock import find_clocks
-from stochnmr.formats.roles import role_of, time_unit
-from stochnmr.formats.text_tables import read_text_table
+from stochnmr.formats.recordings.clock import find_clocks
+from stochnmr.formats.recordings.roles import role_of, time_unit
+from stochnmr.formats.recordings.text_tables.reader import read_text_table
 from stochnmr.stream import Array
 
 _IMAGINARY = re.compile(r"(?<![a-z])(q|im|imag|imaginary|quadrature)(?![a-z])", re.IGNORECASE)

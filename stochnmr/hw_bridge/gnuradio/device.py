@@ -9,7 +9,7 @@ from math import inf
 
 import numpy as np
 
-from stochnmr.dsp.probing import Arrival, find_probe, probe
+from stochnmr.dsp.receiver.probing import Arrival, find_probe, probe
 from stochnmr.errors import InputError, RunError
 from stochnmr.hw_bridge.backlog import pieces
 from stochnmr.hw_bridge.gnuradio.settings import GnuRadioSettings

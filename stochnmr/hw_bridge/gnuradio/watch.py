@@ -4,7 +4,7 @@ from collections import deque
 from itertools import pairwise
 from statistics import median
 
-from stochnmr.dsp.probing import Arrival, gain_at
+from stochnmr.dsp.receiver.probing import Arrival, gain_at
 from stochnmr.stream import Block
 
 #: Pulses that are judged together.

@@ -10,8 +10,8 @@ from stochnmr.errors import InputError
 from stochnmr.hw_bridge.marcos import words as w
 from stochnmr.hw_bridge.marcos.boards import BOARDS
 from stochnmr.hw_bridge.marcos.sequencer import Outputs
-from stochnmr.hw_bridge.sample import Sample
-from stochnmr.hw_bridge.samples import KINDS
+from stochnmr.hw_bridge.simulator.sample import Sample
+from stochnmr.hw_bridge.simulator.samples import KINDS
 from stochnmr.stream import Array, Block, Header
 
 # Six running means of one sample period each, seen at the middle of each period.

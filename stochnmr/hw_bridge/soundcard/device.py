@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from stochnmr.dsp.reference_lock import SPAN, ReferenceLock
+from stochnmr.dsp.receiver.reference_lock import SPAN, ReferenceLock
 from stochnmr.errors import InputError, RunError
 from stochnmr.hw_bridge.backlog import pieces
 from stochnmr.hw_bridge.instrument import Instrument

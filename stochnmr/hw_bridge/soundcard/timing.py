@@ -2,7 +2,7 @@
 
 from math import isclose
 
-from stochnmr.dsp.modem import Modem
+from stochnmr.dsp.receiver.modem import Modem
 from stochnmr.errors import InputError
 from stochnmr.hw_bridge.soundcard.settings import SoundcardSettings
 from stochnmr.units import format_time

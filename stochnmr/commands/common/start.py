@@ -1,0 +1,32 @@
+"""What a run does before the libraries are loaded."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from stochnmr.commands.common.signals import stop_on_signals
+from stochnmr.graph.stop import Stop
+from stochnmr.runtime.processes.spawning import Nursery, early_nursery
+
+
+@dataclass(frozen=True)
+class Options:
+    out: Path | None = None
+    force: bool = False
+    resume: bool = False
+    headless: bool = False
+    in_process: bool = False
+    json_logs: bool = False
+    host: str | None = None
+    key: Path | None = None
+
+
+@contextmanager
+def starting(options: Options) -> Iterator[tuple[Stop, Nursery | None]]:
+    is_all_here = not (options.in_process or options.host)
+    with stop_on_signals() as stop, early_nursery(is_all_here) as nursery:
+        yield stop, nursery
+    if nursery:  # no node has run in this process, whose last collections would take 0.2 s
+        gc.freeze()

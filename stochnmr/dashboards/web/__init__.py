@@ -1,0 +1,1 @@
+"""The dashboard's web server, and what it sends to the page in `static`."""

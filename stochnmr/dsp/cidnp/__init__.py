@@ -1,0 +1,1 @@
+"""Time-resolved CIDNP, from the cross-kernel of light and rf."""

@@ -1,0 +1,1 @@
+"""What is played: noise sequences, designed waveforms, further channels, and the flip's tuning."""

@@ -1,0 +1,101 @@
+"""The correlator's inner loop. It is `vector_fft`, with the work before and after it folded in.
+
+The first pass reads the samples where they lie and sums their squares. Each stretch of the spectra
+is multiplied and added up while it is in the cache. Moving values costs as much as a pass does.
+"""
+
+import numpy as np
+
+from stochnmr.dsp.fft.simd import LANES, Index, Memory, compiled, unrolled
+from stochnmr.dsp.fft.vector_fft import RADIX, STRETCH, divided, go_across, go_down
+from stochnmr.stream import Array
+
+# Energies within which no product of spectra overflows or underflows in single precision.
+_SINGLE_RANGE = 1e24
+# The pieces of a frame that can hold some of its earlier part, which is a third at most.
+_EARLY_PIECES = 3
+
+
+@unrolled
+def _first_pass(
+    values: Memory,
+    frame: Memory,
+    rows: Index,
+    lags: Index,
+    down: Memory,
+    squares: Memory,
+    is_whole: bool,
+) -> None:
+    """Of all `values`, or only of those after the first `lags`, whose `squares` it sums."""
+    for row in rows:
+        places = [(rows * piece + row) * LANES for piece in range(RADIX)]
+        points = values.take(places)
+        new = [points[k].zero_before(lags, places[k]) for k in range(_EARLY_PIECES)]
+        new += points[_EARLY_PIECES:]
+        total = new[0] * new[0]
+        for point in new[1:]:
+            total = total.plus(point, point)
+        squares[0] += total.in_double_precision()
+        frame.put(places, divided(points if is_whole else new, row, rows, down, -1))
+
+
+@unrolled
+def _add_product(sums: Memory, frame: Memory, reference: Memory, i: Index) -> None:
+    sums[i] += frame[i].times(*reference[i].parts(), conjugate=True).in_double_precision()
+
+
+@compiled
+def add_frames(
+    x: Array,
+    y: Array,
+    lags: int,
+    room: Array,
+    spectra: Array,
+    energies: Array,
+    spans: Array,
+    down: Array,
+    between: Array,
+) -> int:
+    """Add Y conj X to spectra[0], and to any second row the same with x in place of y.
+
+    The frames overlap by `lags` values, over which y counts as zero. It stops before one that
+    single precision cannot hold, and gives the number of new values that it has summed.
+    """
+    size, reference = room.shape[1], room[0]
+    rows, done = size // (RADIX * LANES), 0
+    squares = np.empty((len(room), LANES), np.complex128)
+    while done + size <= len(x):
+        squares[:] = 0
+        _first_pass(x[done:], reference, rows, lags, down, squares[0], True)
+        for row in range(1, len(room)):
+            _first_pass(
+                (y if row == 1 else x)[done:], room[row], rows, lags, down, squares[row], False
+            )
+        of_x, of_y = _total(squares[0]), _total(squares[1])
+        if (
+            x.itemsize == 8
+            and not 1 / _SINGLE_RANGE < min(of_x, of_y) <= max(of_x, of_y) < _SINGLE_RANGE
+        ):
+            break
+        energies[0] += of_x
+        energies[1] += of_y
+        for start in range(0, size, STRETCH):
+            stop = start + STRETCH
+            go_down(reference, start, stop, spans[1:], down, between)
+            go_across(reference, start, stop)
+            for row in range(len(spectra)):
+                frame, sums = room[row + 1], spectra[row]
+                go_down(frame, start, stop, spans[1:], down, between)
+                go_across(frame, start, stop)
+                for i in range(start, stop, LANES):
+                    _add_product(sums, frame, reference, i)
+        done += size - lags
+    return done
+
+
+@compiled
+def _total(squares: Array) -> float:
+    total = 0.0
+    for square in squares:
+        total += square.real + square.imag
+    return total

@@ -1,0 +1,1 @@
+"""From what an ADC hears to one complex value for each pulse."""

@@ -1,0 +1,39 @@
+"""Fitted lines in a spectroscopist's terms."""
+
+import numpy as np
+
+from stochnmr.dsp.pairs import deviation
+from stochnmr.dsp.spectra.lorentzians import Lines
+from stochnmr.dsp.spectra.sampling import sampling_response
+from stochnmr.stream import Array, Header
+
+
+def peak_table(lines: Lines, header: Header) -> dict[str, Array]:
+    """Columns with a row for each line.
+
+    The width is the full one at half the height of the absorption. Area and phase are those of the
+    line's share of the kernel at the pulse's centre, with aperture and pulse width divided out.
+    """
+    (poles, amplitudes), period = lines.values, header.repetition_time
+    of_poles, of_amplitudes = lines.errors.swapaxes(0, 1)
+    position = np.angle(np.exp(1j * poles.imag)) / (2 * np.pi * period)
+    delay = header.sample_delay / period
+    with np.errstate(invalid="ignore"):
+        at_pulse = amplitudes * np.exp(-poles.real * delay) / sampling_response(position, header)
+        relative = of_amplitudes / amplitudes - of_poles * delay
+    table = {
+        "position_hz": position,
+        "position_sigma_hz": deviation(of_poles.imag) / (2 * np.pi * period),
+        "width_hz": -poles.real / (np.pi * period),
+        "width_sigma_hz": deviation(of_poles.real) / (np.pi * period),
+        "area": np.abs(at_pulse),
+        "area_sigma": np.abs(at_pulse) * deviation(relative.real),
+        "phase_deg": np.degrees(np.angle(at_pulse)),
+        "phase_sigma_deg": np.degrees(deviation(relative.imag)),
+        "misfit": lines.misfit,
+    }
+    if header.spectrometer_frequency:
+        scale = 1e6 / header.spectrometer_frequency
+        table["position_ppm"] = header.carrier + scale * position
+        table["position_sigma_ppm"] = scale * table["position_sigma_hz"]
+    return table

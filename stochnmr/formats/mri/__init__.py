@@ -1,0 +1,1 @@
+"""The formats of MRI scanners and their images."""

@@ -1,0 +1,1 @@
+"""Recorded excitations and responses, in the formats that `replay` reads."""

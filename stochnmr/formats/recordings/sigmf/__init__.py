@@ -1,0 +1,1 @@
+"""SigMF recordings: a recorder's own, and those of other programs."""

@@ -1,0 +1,1 @@
+"""CSV, TSV and other text tables, as people and instruments save them."""

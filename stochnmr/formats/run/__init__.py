@@ -1,0 +1,1 @@
+"""The folder of a run: results, run.json and checkpoints."""

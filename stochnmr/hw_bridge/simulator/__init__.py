@@ -1,0 +1,1 @@
+"""A simulated spectrometer, and the samples that it can hold."""

@@ -1,0 +1,1 @@
+"""Running a checked graph: in this process, or in a process for each node."""

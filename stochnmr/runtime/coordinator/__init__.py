@@ -1,0 +1,1 @@
+"""What a run decides as a whole: checkpoints, commands, reviews and resuming."""

@@ -1,0 +1,25 @@
+"""The driver of a viewer, which keeps nothing and may skip."""
+
+from collections.abc import Iterator
+
+from stochnmr.graph.node import Viewer
+from stochnmr.runtime.drivers.base import Driver
+from stochnmr.runtime.drivers.lifecycle import Post
+from stochnmr.stream import Block, Message, Result
+
+
+class ViewerDriver(Driver):
+    node: Viewer
+    _counts_gaps = False
+
+    def __init__(self, post: Post) -> None:
+        super().__init__(post)
+        self.node.steer = post.steer
+
+    def is_watched(self) -> bool:
+        return self.is_started and self.node.is_watched
+
+    def _take(self, index: int, message: Block | Result) -> Iterator[Message]:
+        self.pulses = message.stop if isinstance(message, Block) else message.pulses
+        self.node.show(self.inputs[index], message)
+        return iter(())

@@ -1,0 +1,123 @@
+"""A node's outgoing edges, and what it must be able to send again to a node that restarts."""
+
+from collections import deque
+from collections.abc import Collection, Mapping
+
+from stochnmr.runtime.processes.worker_spec import Job
+from stochnmr.stream import Block, Header, Mark, Message, Result
+from stochnmr.transports.edges import Sender, weight
+from stochnmr.transports.sockets import Socket
+from stochnmr.transports.tap import Tap
+
+#: What an instrument's bridge may hold for slow or restarting nodes. Beyond it there is a gap.
+MAX_BACKLOG_BYTES = 2**28
+
+
+class Backlog:
+    """The stream since the last checkpoint: all of an instrument's, else just its latest data."""
+
+    def __init__(self, keeps_all: bool) -> None:
+        self._keeps_all = keeps_all
+        self._start: list[Message] = []
+        self._messages: deque[Message] = deque()
+        self._weight = 0
+
+    def add(self, message: Message) -> None:
+        messages = self._messages
+        if isinstance(message, Header):
+            self._start = [message]
+        elif self._keeps_all:
+            messages.append(message)
+            self._weight += weight(message)
+            while self._weight > MAX_BACKLOG_BYTES and len(messages) > 1:
+                self._drop_oldest()
+        elif messages and type(message) is type(messages[-1]) is not Mark:
+            messages[-1] = message
+        else:
+            messages.append(message)
+
+    def drop_before(self, checkpoint: int) -> None:
+        marks = [one for one in self._messages if isinstance(one, Mark)]
+        while (mark := Mark("checkpoint", checkpoint)) in marks and self._drop_oldest() != mark:
+            pass
+
+    def _drop_oldest(self) -> Mark | None:
+        message = self._messages.popleft()
+        self._weight -= weight(message) * self._keeps_all
+        if isinstance(message, Block | Result) and not self._keeps_all:
+            self._start[1:] = [message]
+        return message if isinstance(message, Mark) else None
+
+    def messages(self) -> list[Message]:
+        return [
+            one
+            for one in (*self._start, *self._messages)
+            if not (isinstance(one, Mark) and one.kind in ("checkpoint", "snapshot"))
+        ]
+
+
+class Outputs:
+    def __init__(self, job: Job, is_live: bool) -> None:
+        self._job = job
+        self._edges = {edge.node: edge for edge in job.outputs}
+        self._most_held = MAX_BACKLOG_BYTES if is_live else 0
+        self._backlog = Backlog(keeps_all=is_live)
+        self._senders: dict[str, Sender] = {}
+        self._committed = 0
+        self.tap = Tap(job.private_folder)
+        #: For each node that it feeds, the life that the edge serves and its address.
+        self.addresses: dict[str, tuple[str, str]] = {}
+
+    def follow(self, lives: Mapping[str, str], failed: Collection[str], committed: int) -> None:
+        """Open an edge for each node that is new, and close those to the dead."""
+        if committed != self._committed:
+            self._committed = committed
+            self._backlog.drop_before(committed)
+        for name, edge in self._edges.items():
+            is_new = name not in self.addresses or self.addresses[name][0] != lives[name]
+            if name in self._senders and (is_new or name in failed):
+                self._senders[name].socket.close()
+                self._senders = {key: one for key, one in self._senders.items() if key != name}
+            if is_new and name not in failed:
+                network = self._job.network if edge.host is not None else None
+                sender = Sender(network or self._job.private_folder, edge.is_lossless)
+                self._senders = self._senders | {name: sender}
+                self.addresses = self.addresses | {name: (lives[name], sender.address)}
+                for message in self._backlog.messages():
+                    self._offer(name, message)
+
+    def send(self, message: Message) -> None:
+        self._backlog.add(message)
+        for name in self._senders:
+            self._offer(name, message)
+        self.tap.send(message)
+
+    def _offer(self, name: str, message: Message) -> None:
+        if not (isinstance(message, Mark) and self._edges[name].is_viewer):
+            self._senders[name].send(message)
+
+    def flush(self) -> None:
+        for sender in self._senders.values():
+            sender.flush()
+        self.tap.flush()
+
+    def sockets(self) -> list[Socket]:
+        return [self.tap.socket, *(sender.socket for sender in self._senders.values())]
+
+    def is_blocked(self) -> bool:
+        for sender in self._senders.values():
+            if sender.held and sender.weight > self._most_held:
+                return True
+        return False
+
+    def end_is_acknowledged(self) -> bool:
+        senders = self._senders.items()
+        return all(one.is_acknowledged or self._edges[name].is_viewer for name, one in senders)
+
+    def queues(self) -> dict[str, int]:
+        """How many messages each node has yet to acknowledge."""
+        senders = self._senders.items()
+        return {
+            name: one.sent - one.taken + len(one.held) * bool(self._most_held)
+            for name, one in senders
+        }

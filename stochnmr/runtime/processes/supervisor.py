@@ -1,0 +1,238 @@
+"""Running each node in a process of its own, and restarting one that dies or hangs."""
+
+import dataclasses
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from stochnmr.graph.plan import Plan
+from stochnmr.graph.stop import Stop
+from stochnmr.runtime.coordinator.manifest import Ledger
+from stochnmr.runtime.failure import Failure
+from stochnmr.runtime.orders import Orders
+from stochnmr.runtime.processes.child import FORGIVEN_SECONDS, Child
+from stochnmr.runtime.processes.host_links import Followers
+from stochnmr.runtime.processes.launcher import Launcher
+from stochnmr.runtime.processes.spawning import Nursery
+from stochnmr.runtime.processes.worker_spec import Site
+from stochnmr.runtime.runner import Runner
+from stochnmr.runtime.status import Status
+from stochnmr.transports.control import Hub, Note, Route
+from stochnmr.transports.sockets import Network
+
+_MOMENT = 0.1
+_VIEWER_SECONDS = 0.5
+_REPEAT_SECONDS = 1.0
+# About what it takes to restart an instrument's bridge.
+_RESTART_SECONDS = 1.0
+
+
+class Supervisor(Runner):
+    hub: Hub
+
+    def __init__(
+        self,
+        plan: Plan,
+        ledger: Ledger,
+        folder: Path,
+        stop: Stop,
+        network: Network | None,
+        nursery: Nursery | None,
+    ) -> None:
+        super().__init__(plan, ledger, folder, stop)
+        self.hub = Hub(self.private_folder, network)
+        site = Site(plan, folder, self.private_folder, self.hub.contact, network)
+        self._launcher = Launcher(site, nursery)
+        self._followers = Followers(plan, self.hub, self.warnings)
+        self._children = {name: Child(node) for name, node in plan.nodes.items()}
+        self._orders = Orders("")
+        self._plain_orders: Note = {}
+        self._leaving: list[str] = []
+        self._clock = time.monotonic()
+        self._waited_for_viewers = 0.0
+
+    def advance(self) -> bool:
+        self._launcher.keep(self._lives_on(self.plan.hosts.leader))
+        if self.is_up:
+            self._conduct()
+        self._give_orders()
+        self._listen(_MOMENT)
+        now = time.monotonic()
+        elapsed, self._clock = min(now - self._clock, 5 * _MOMENT), now
+        self._watch(elapsed)
+        if not self.is_up:
+            is_ready = all(child.is_in("ready") for child in self._children.values())
+            self.is_up = is_ready and not self.stop.requested
+            return not self.stop.requested
+        working = [child for child in self._living() if not child.is_in("done")]
+        if all(child.plan.is_viewer for child in working):
+            self._waited_for_viewers += elapsed
+        if working and self._waited_for_viewers < _VIEWER_SECONDS:
+            return True
+        self._conduct()
+        with self._conducting():
+            self.conductor.conclude(is_whole=not self.failure)
+        return False
+
+    def statuses(self) -> dict[str, dict[str, Any]]:
+        queues = [child.news.get("queues", {}) for child in self._children.values()]
+        hosts = self.plan.hosts
+        return {
+            name: {"pid": None, **child.status, "restarts": child.restarts}
+            | {"queue": max(feeder.get(name, 0) for feeder in queues)}
+            | ({"host": hosts.of(name)} if hosts.tables else {})
+            for name, child in self._children.items()
+        }
+
+    def record(self, status: Status) -> dict[str, Any]:
+        leader = self.plan.hosts.leader
+        return super().record(status) | ({"host": leader} if leader else {})
+
+    def show(self, record: Mapping[str, Any]) -> None:
+        self._listen(0)
+        urls: dict[str, str] = {}
+        for child in self._living():
+            if url := child.status.get("control_url"):
+                urls.setdefault(self.plan.hosts.of(child.plan.name), url)
+            if child.plan.is_viewer and child.route and child.silent < 1:
+                self.hub.send(child.route, {"record": record})
+        self.control_url = urls.get(self.plan.hosts.leader)
+        self._followers.show(record, urls)
+
+    def close(self, keep_viewers: bool = False) -> None:
+        spared = [name for name, node in self.plan.nodes.items() if keep_viewers and node.is_viewer]
+        # Another host keeps its dashboard for as long as it sees fit.
+        self._leaving = [
+            name
+            for name, node in self.plan.nodes.items()
+            if name not in spared
+            and not (node.is_viewer and self.plan.hosts.of(name) != self.plan.hosts.leader)
+        ]
+        self._give_orders()
+        able = [child for child in self._living() if child.is_up and child.progress.busy is None]
+        self._launcher.close(spared, [child.plan.name for child in able])
+        super().close(keep_viewers)
+
+    def _living(self) -> list[Child]:
+        return [child for name, child in self._children.items() if name not in self._failed]
+
+    def _lives_on(self, host: str) -> dict[str, str]:
+        here = (child for child in self._living() if self.plan.hosts.of(child.plan.name) == host)
+        return {child.plan.name: child.life for child in here}
+
+    def _conduct(self) -> None:
+        conductor = self.conductor
+        nodes = {name: child for name, child in self._children.items() if not child.plan.is_viewer}
+        committed = conductor.orders.committed
+        conductor.orders.go |= self._followers.have_begun() or self.stop.requested
+        conductor.orders.is_watched = any(child.news.get("is_watched") for child in self._living())
+        with self._conducting():
+            progress = {name: child.progress for name, child in nodes.items()}
+            is_steady = all(child.is_up for child in nodes.values())
+            conductor.update(progress, is_steady, has_failed=bool(self.failure))
+        for child in self._children.values() if conductor.orders.committed != committed else ():
+            if time.monotonic() > child.failed_at + FORGIVEN_SECONDS:
+                child.failures_in_a_row = 0
+
+    def _give_orders(self) -> None:
+        if self.conductor.orders != self._orders:
+            self._plain_orders = dataclasses.asdict(self.conductor.orders)
+            self._orders = Orders(**self._plain_orders)
+        lives = {name: child.life for name, child in self._children.items()}
+        for child in self._living():
+            # All in one note, so that no node takes a failed input for a complete one.
+            note = {
+                "orders": self._plain_orders,
+                "stop": self.stop.requested,
+                "failed": list(self._failed),
+                "lives": lives,
+                "inputs": [self._address(source, child) for source in child.plan.inputs],
+                "leave": child.plan.name in self._leaving,
+                "version": child.told.get("version", 0),
+            }
+            is_lost = (
+                child.news.get("version") != note["version"] and child.silent < _REPEAT_SECONDS
+            )
+            is_due = is_lost and time.monotonic() > child.told_at + _REPEAT_SECONDS
+            if child.route and (note != child.told or is_due):
+                child.told, child.told_at = (
+                    note | {"version": note["version"] + 1},
+                    time.monotonic(),
+                )
+                self.hub.send(child.route, child.told)
+
+    def _address(self, source: str, child: Child) -> str | None:
+        addresses = self._children[source].news.get("addresses", {})
+        life, address = addresses.get(child.plan.name, (None, None))
+        return address if life == child.life else None
+
+    def _listen(self, timeout: float) -> None:
+        for route, note in self.hub.receive(timeout):
+            try:
+                self._hear(route, note)
+            except (KeyError, TypeError, AttributeError) as error:
+                if (warning := f"a malformed note was ignored: {error!r}") not in self.warnings:
+                    self.warnings.append(warning)
+
+    def _hear(self, route: Route, note: Note) -> None:
+        if "command" in note:
+            self._take_command(route, note)
+        elif "host" in note:
+            self._hear_host(route, note)
+        elif note["life"] == (child := self._children[note["name"]]).life:
+            child.hear(route, note)
+
+    def _hear_host(self, route: Route, note: Note) -> None:
+        if self._followers.hear(route, note):
+            for name in self._lives_on(note["host"]):
+                self._recover(Failure(name, f"host {note['host']!r} was started anew"))
+        self._followers.answer(note["host"], self._lives_on(note["host"]))
+
+    def _watch(self, elapsed: float) -> None:
+        exits = self._launcher.exits() | self._followers.exits()
+        for host in self._followers.given_up(elapsed, self.stop.requested):
+            for name in self._lives_on(host):
+                self._fail(Failure(name, f"its host {host!r} cannot be reached"))
+        for child in self._living():
+            if self._followers.is_in_touch(self.plan.hosts.of(child.plan.name)):
+                child.grow_older(elapsed)
+            failure = child.failure(exits, self.plan.run.timeout, self.stop.requested)
+            if failure and self._is_needed(child):
+                self._recover(failure)
+
+    def _is_needed(self, child: Child) -> bool:
+        """False of a node that is done, unless it must send its backlog to a restarted one."""
+        fed = (self._children[node.name] for node in self.plan.consumers(child.plan.name))
+        is_awaited = any(not (one.is_up or one.plan.is_viewer) for one in fed)
+        return not child.is_in("done") or child.plan.is_viewer or is_awaited
+
+    def _recover(self, failure: Failure) -> None:
+        assert failure.node
+        child = self._children[failure.node]
+        child.note_failure()
+        if not self.is_up or self.stop.requested or failure.is_lasting:
+            self._fail(failure)
+        elif (count := child.failures_in_a_row) > self.plan.run.restarts:
+            times = f"; it failed {count} times" if count > 1 else ""
+            self._fail(dataclasses.replace(failure, cause=failure.cause + times))
+        else:
+            child.restarts += 1
+            self.warnings.append(f"{failure}; restart {child.restarts}")
+            self._roll_back(child)
+
+    def _roll_back(self, child: Child) -> None:
+        """Restart a node from the checkpoint, and with it those that must tell it their pulses."""
+        plan, name, orders = self.plan, child.plan.name, self.conductor.orders
+        if child.plan.node_class.is_live:
+            # No pulse may be played twice, and no sum may span the time in which none was.
+            nodes = [child, *(self._children[one.name] for one in plan.consumers(name))]
+            reached = max(orders.first_pulses.get(name, 0), *(n.progress.position for n in nodes))
+            away = (child.silent + _RESTART_SECONDS) / plan.headers[name].repetition_time
+            orders.first_pulses[name] = reached + 1 + round(away)
+        if not child.plan.is_viewer:
+            orders.checkpoint = 0
+        child.be_reborn()
+        for source in child.plan.inputs:
+            if plan.is_lossless(source, name) and not plan.nodes[source].node_class.is_live:
+                self._roll_back(self._children[source])

@@ -1,0 +1,215 @@
+"""The process of one node: it moves messages between the node's edges and its driver."""
+
+import contextlib
+import dataclasses
+import faulthandler
+import os
+import sys
+import time
+import warnings
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, NoReturn
+
+from stochnmr.errors import RunError
+from stochnmr.graph.node import Viewer
+from stochnmr.graph.validation import plan_node
+from stochnmr.runtime.drivers import Driver, Post, make_driver
+from stochnmr.runtime.failure import Failure
+from stochnmr.runtime.orders import Orders
+from stochnmr.runtime.processes.heartbeat import Lifeline, leave
+from stochnmr.runtime.processes.outputs import Outputs
+from stochnmr.runtime.processes.worker_spec import Edge, Job
+from stochnmr.stream import End, Mark, Message
+from stochnmr.transports.control import Note, ask
+from stochnmr.transports.edges import LATEST_WINDOW, LOSSLESS_WINDOW, WIDE_WINDOW, Receiver
+from stochnmr.transports.sockets import Socket, wait_for_any
+
+_IDLE_SECONDS = 0.25
+# How long work may go on before anything else is looked at.
+_ORDER_SECONDS = 0.005
+_SMALL_BLOCK = 8192
+
+
+class Worker:
+    def __init__(self, job: Job, driver: Driver, lifeline: Lifeline) -> None:
+        self._job = job
+        self._driver = driver
+        self._lifeline = lifeline
+        self._outputs = Outputs(job, driver.node.is_live)
+        self._receivers: dict[int, Receiver] = {}
+        self._note: Note = {}
+        self._indices = range(len(driver.inputs))
+        self._last_heard = time.monotonic()
+        self._shown_record: Note | None = None
+
+    def status(self) -> dict[str, Any]:
+        tap = {"address": self._outputs.tap.address} if self._driver.node.gives else {}
+        return {
+            "progress": vars(self._driver.progress()),
+            "status": self._driver.status() | tap,
+            "is_watched": self._driver.is_watched() or self._outputs.tap.is_in_use,
+            "queues": self._outputs.queues(),
+            "addresses": self._outputs.addresses,
+        }
+
+    def run(self) -> None:
+        self._follow_orders()
+        self._send(self._driver.open_if_ready())
+        while not self._note["leave"]:
+            self._work_for_a_moment()
+            self._follow_orders()
+
+    def _follow_orders(self) -> None:
+        if self._lifeline.is_orphan:
+            self._driver.keeper = None  # a resumed run may own the checkpoint by now
+        if (note := self._lifeline.note) is self._note:
+            return
+        self._note, orders = note, Orders(**note["orders"])
+        self._outputs.follow(note["lives"], note["failed"], orders.committed)
+        for index, address in enumerate(note["inputs"]):
+            if address and not (
+                index in self._receivers and self._receivers[index].address == address
+            ):
+                self._connect(index, address)
+        self._driver.obey(orders)
+        self._lifeline.hurry()
+
+    def _connect(self, index: int, address: str) -> None:
+        edge, network = self._job.inputs[index], self._job.network
+        if "ipc://" in address and f"#ipc://{self._job.private_folder}" not in address:
+            raise RunError(f"{address!r} is not one of this run's sockets")
+        if index in self._receivers:
+            self._receivers[index].socket.close()
+        peer = (network, edge.host) if network and edge.host is not None else None
+        self._receivers[index] = Receiver(address, self._window(edge), peer)
+
+    def _window(self, edge: Edge) -> int:
+        if not edge.is_lossless:
+            return LATEST_WINDOW
+        post = self._driver.post
+        is_small = post.run.block and post.run.block <= _SMALL_BLOCK
+        return WIDE_WINDOW if is_small and not post.is_paced else LOSSLESS_WINDOW
+
+    def _work_for_a_moment(self) -> None:
+        """Take messages from the inputs in turn, or else wait for something to happen."""
+        driver, lifeline = self._driver, self._lifeline
+        until = time.monotonic() + _ORDER_SECONDS
+        while lifeline.note is self._note:
+            has_taken = False
+            for index in self._indices:
+                has_taken |= driver.wants(index) and self._take(index)
+            is_going = driver.orders.go and driver.is_started
+            if is_going:
+                self._send(driver.poll())
+            if not has_taken and (patience := driver.patience() if is_going else _IDLE_SECONDS):
+                self._rest(min(patience, _IDLE_SECONDS))
+                return
+            if driver.is_finished or not is_going or time.monotonic() > until:
+                self._outputs.flush()
+                self._report()
+                return
+
+    def _report(self) -> None:
+        """Tell the supervisor how this node stands, and a viewer how the run does."""
+        driver = self._driver
+        if driver.is_finished and self._outputs.end_is_acknowledged():
+            self._lifeline.tell(phase="done")
+        elif driver.is_started:
+            self._lifeline.tell(phase="ready")
+        if (record := self._lifeline.record) is not self._shown_record and driver.is_started:
+            self._shown_record = record
+            if record and isinstance(driver.node, Viewer):
+                driver.node.show_record(record)
+
+    def _rest(self, seconds: float) -> None:
+        wanted = list(filter(self._driver.wants, self._indices))
+        self._check_not_starved(wanted)
+        self._report()
+        self._wait([one.socket for i, one in self._receivers.items() if i in wanted], seconds)
+
+    def _wait(self, inputs: list[Socket], seconds: float) -> None:
+        ready = wait_for_any(inputs + self._outputs.sockets(), seconds, self._lifeline.bell)
+        if any(socket not in inputs for socket in ready):
+            self._outputs.flush()
+        for receiver in () if ready else self._receivers.values():
+            receiver.settle()
+
+    def _take(self, index: int) -> bool:
+        receiver = self._receivers.get(index)
+        if receiver and (message := receiver.receive()) is not None:
+            self._send(self._driver.receive(index, message))
+            if not receiver.socket.closed:
+                receiver.finish_with(message)
+        elif self._driver.inputs[index] in self._note["failed"] and not self._driver.has_ended(
+            index
+        ):
+            self._send(self._driver.receive(index, End(0)))
+        else:
+            return False
+        self._last_heard = time.monotonic()
+        return True
+
+    def _check_not_starved(self, wanted: list[int]) -> None:
+        """A join that is full on one input and hears nothing on another would wait for ever."""
+        driver = self._driver
+        if driver.orders.pause or not driver.is_full():
+            self._last_heard = time.monotonic()
+        elif time.monotonic() > self._last_heard + driver.post.run.timeout:
+            silent = ", ".join(repr(driver.inputs[index]) for index in wanted)
+            raise RunError(f"it waits for pulses that {silent} does not pass on")
+
+    def _send(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            self._outputs.send(message)
+            if type(message) is Mark:  # the supervisor may be waiting for it to pass
+                self._lifeline.hurry()
+            while self._outputs.is_blocked():
+                self._wait([], _IDLE_SECONDS)
+                self._follow_orders()
+
+
+def _work(job: Job, lifeline: Lifeline) -> None:
+    plan, run = plan_node(job.name, job.table, job.graph_folder), job.run_settings
+    while not lifeline.note:
+        wait_for_any([], _IDLE_SECONDS, lifeline.bell)
+    orders, steer = Orders(**lifeline.note["orders"]), partial(ask, job.contact)
+    driver = make_driver(
+        Post(
+            plan, run, job.role, job.result_folder, lifeline.stop, orders, steer, lifeline.bell.ring
+        )
+    )
+    warnings.showwarning = lambda message, *_, **__: driver.node.warn(str(message))
+    try:
+        worker = Worker(job, driver, lifeline)
+        lifeline.status = worker.status
+        worker.run()
+    finally:
+        driver.close()
+
+
+def _favour_throughput() -> None:
+    """Let no thread that wakes up displace a running one, so that messages move in batches."""
+    with contextlib.suppress(AttributeError, OSError):  # only Linux has it
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
+def main(job: Job) -> NoReturn:
+    faulthandler.enable(2)  # so that a crash in compiled code shows the line that called it
+    if not job.is_paced:
+        _favour_throughput()
+    lifeline = Lifeline(job)
+    lifeline.defer_signals()
+    lifeline.start()
+    try:
+        _work(job, lifeline)
+    except Exception as error:
+        failure = dataclasses.asdict(Failure.of_error(job.name, error))
+        lifeline.tell(failure=failure, phase="failed")
+        lifeline.join()  # the supervisor ends this process once it has read why
+    leave(0)
+
+
+if __name__ == "__main__":
+    main(Job.from_json(sys.stdin.read()))

@@ -1,0 +1,106 @@
+"""What a run looks like from outside, whether its nodes are processes or not."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from stochnmr.errors import InputError
+from stochnmr.formats.run.scratch import ScratchFolder
+from stochnmr.graph.plan import Plan
+from stochnmr.graph.stop import Stop
+from stochnmr.runtime.coordinator.coordinator import Conductor
+from stochnmr.runtime.coordinator.manifest import Ledger
+from stochnmr.runtime.failure import Failure
+from stochnmr.runtime.status import Bookkeeper, Status
+from stochnmr.transports.control import Hub, Note, Route
+
+
+class Runner(ABC):
+    #: Where commands come in. A run from Python has none.
+    hub: Hub | None = None
+
+    def __init__(self, plan: Plan, ledger: Ledger, folder: Path | None, stop: Stop) -> None:
+        self.plan = plan
+        self.folder = folder
+        self.stop = stop
+        self.conductor = Conductor(plan, ledger, folder, stop)
+        #: True once every node is ready. Pulses flow from the next `advance` on.
+        self.is_up = False
+        #: The first failure that ended the run.
+        self.failure: Failure | None = None
+        self.warnings: list[str] = []
+        #: The address of a dashboard on this host, with the token that lets it steer.
+        self.control_url: str | None = None
+        self._failed: list[str] = []
+        self._bookkeeper = Bookkeeper(self.conductor)
+
+    @cached_property
+    def _scratch(self) -> ScratchFolder:
+        return ScratchFolder()
+
+    @property
+    def private_folder(self) -> Path:
+        """For sockets that only this user can reach."""
+        return self._scratch.path
+
+    @abstractmethod
+    def advance(self) -> bool:
+        """Do or await a moment's work. False once every stream has ended and been saved."""
+
+    @abstractmethod
+    def statuses(self) -> dict[str, dict[str, Any]]:
+        """For each node, its `pid` and what it last said of itself."""
+
+    @abstractmethod
+    def show(self, record: Mapping[str, Any]) -> None:
+        """Tell the viewers how the run stands."""
+
+    def close(self, keep_viewers: bool = False) -> None:
+        """End the nodes, at once if they are still working."""
+        if not keep_viewers and "_scratch" in vars(self):
+            if self.hub:
+                self.hub.close()
+            self._scratch.close()
+
+    def record(self, status: Status) -> dict[str, Any]:
+        """The state of the run, as run.json holds it."""
+        statuses = self.statuses()
+        for one in statuses.values():
+            one.pop("control_url", None)
+        return self._bookkeeper.record(status, statuses, self.failure, self.warnings)
+
+    def begin(self) -> None:
+        """The folder is ready: leave in it what a resume needs."""
+        self.conductor.write_ledger()
+
+    def abort(self, cause: str) -> None:
+        """Stop the run as failed, through no fault of a node."""
+        self.failure = self.failure or Failure(None, cause)
+        self.stop.requested = True
+
+    @contextmanager
+    def _conducting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.abort(f"the checkpoint in {self.folder} cannot be written: {error.strerror}")
+        except InputError as error:
+            self.abort(str(error))
+
+    def _take_command(self, route: Route, request: Note) -> None:
+        assert self.hub
+        with self._conducting():
+            self.conductor.take(request, partial(self.hub.send, route))
+
+    def _fail(self, failure: Failure) -> None:
+        """Stop the run, so that the other nodes drain and save. Only a viewer can be spared."""
+        assert failure.node
+        self._failed.append(failure.node)
+        if self.is_up and self.plan.nodes[failure.node].is_viewer:
+            self.warnings.append(f"{failure}; the run goes on without it")
+        else:
+            self.failure = self.failure or failure
+            self.stop.requested = True
