@@ -3,10 +3,10 @@
 import time
 
 import numpy as np
-
-from benchmarks.tools import best_seconds, command_line, print_table
 from dsp.test_reconstruction import CASES, errors_of
 from dsp.test_steps import phase_error
+
+from benchmarks.tools import best_seconds, command_line, print_table
 from fids import fid_of, values
 from support import standard_graph
 

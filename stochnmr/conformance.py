@@ -171,9 +171,10 @@ def sends_nothing_beyond_its_limits(rig: Rig) -> None:
     before = rig.transmitted()
     _Trial(rig).node.close()
     with _started(rig) as trial:
-        _require("flip_limit" in trial.header.details, "its header states no 'flip_limit'")
+        flip_limit = trial.header.stated.flip_limit or 0.0
+        _require(flip_limit > 0, "its header states no 'flip_limit'")
         pulses = np.array(trial.block(0, rig.pulses)["excitation"])
-        pulses[-1] = 1.01 * trial.header.details["flip_limit"]
+        pulses[-1] = 1.01 * flip_limit
         try:
             trial.node.process(trial.block(0, rig.pulses).replace(excitation=pulses))
         except InputError:

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from stochnmr.details import Details
 from stochnmr.errors import InputError, suggest
 
 Array = NDArray[Any]
@@ -64,6 +65,15 @@ class Header:
     def stating(self, **details: Any) -> Self:
         """A copy with `details` added to those that it has."""
         return self.replace(details={**self.details, **details})
+
+    @property
+    def stated(self) -> Details:
+        """Those of its `details` that built-in nodes state, by name and with their types."""
+        return Details(*map(self.details.get, Details._fields))
+
+    def with_details(self, details: Details) -> Self:
+        """A copy with those of `details` added that are not None."""
+        return self.stating(**{k: one for k, one in details._asdict().items() if one is not None})
 
     def offset_of(self, shift: float) -> float:
         """Hz from the carrier, of a chemical shift in ppm."""

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from math import ceil, degrees, log2, pi
 
+from stochnmr.details import REAL_KINDS
 from stochnmr.errors import InputError, blaming, suggest
-from stochnmr.spins.theory import KINDS, REAL_KINDS, DrivenSpins, ernst_angle
+from stochnmr.spins.theory import KINDS, DrivenSpins, ernst_angle
 from stochnmr.units import format_time, parse_quantity
 
 # The kernel and the start-up transient have each decayed by exp(-5) when they are cut off.

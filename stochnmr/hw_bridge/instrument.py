@@ -4,6 +4,7 @@ from abc import abstractmethod
 from math import isclose, isfinite
 from typing import Any, ClassVar
 
+from stochnmr.details import Details
 from stochnmr.errors import InputError
 from stochnmr.hw_bridge.backlog import Backlog, joined
 from stochnmr.hw_bridge.device import Device
@@ -57,8 +58,8 @@ class Instrument(Device):
             timing["repetition_time"] = repetition_time
         channels = header.channels and tuple(dict.fromkeys([*header.channels, "response"]))
         header = header.replace(step=step, channels=channels, samples_averaged=1, **timing)
-        limits = {"flip_limit": guard.flip_limit, "rms_flip_limit": guard.rms_flip_limit}
-        return header.stating(**limits) if isfinite(guard.flip_limit) else header
+        limits = Details(flip_limit=guard.flip_limit, rms_flip_limit=guard.rms_flip_limit)
+        return header.with_details(limits) if isfinite(guard.flip_limit) else header
 
     def exchange(self, block: Block) -> Block | None:
         if not block.pulses:

@@ -77,9 +77,9 @@ class Guard:
                 f" the limit is {limits.duty_cycle:g}; shorten 'pulse_width'"
             )
         if "gradient" in header.channels:
-            top, slew = (max(header.details.get(f"gradient_{of}", [0])) for of in ("peak", "slew"))
-            self._check_gradient(top, slew, "the input")
-        rms, peak = header.details.get("flip"), header.details.get("peak")
+            top, slew = header.stated.gradient_peak or [0], header.stated.gradient_slew or [0]
+            self._check_gradient(max(top), max(slew), "the input")
+        rms, peak = header.stated.flip, header.stated.peak
         subject = "the excitation"
         if rms and not peak:
             peak = UNBOUNDED_PEAK * rms
@@ -87,7 +87,7 @@ class Guard:
         if peak:
             self._check_flip(peak, subject)
         #: The largest rms flip to which this excitation may be set.
-        self.rms_flip_limit: float = self.flip_limit * (rms / peak if rms else 1)
+        self.rms_flip_limit: float = self.flip_limit * (rms / peak if rms and peak else 1)
 
     def check(self, block: Block) -> None:
         flips = np.abs(block["excitation"])

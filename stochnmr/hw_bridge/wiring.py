@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from stochnmr.details import Details
 from stochnmr.stream import Block, Header, seal
 
 _MEANING = "excitation, response or both: the side whose Q has the opposite sign"
@@ -39,6 +40,7 @@ def conjugated_recording(header: Header, channels: tuple[str, ...]) -> Header:
 
     Conjugating an excitation mirrors its spectrum, and so the bands that it left without power.
     """
-    if "excitation" in channels and (bands := header.details.get("unexcited_hz")):
-        header = header.stating(unexcited_hz=sorted([-high, -low] for low, high in bands))
+    if "excitation" in channels and (bands := header.stated.unexcited_hz):
+        mirrored = sorted([-high, -low] for low, high in bands)
+        header = header.with_details(Details(unexcited_hz=mirrored))
     return header.replace(step=conjugation_step(channels)) if channels else header

@@ -24,7 +24,7 @@ def checked_period(node: Node, header: Header, discard: int) -> int:
             f"{node.run.pulses - discard:,} pulses after 'discard' fill no cycle of {period:,}"
         )
     # A recording may begin in the steady state, but our own source starts the spins from rest.
-    if not discard and "excitation" in header.details:
+    if not discard and header.stated.excitation:
         node.warn("the first cycle starts from rest and is unlike the others; set 'discard'")
     return period
 

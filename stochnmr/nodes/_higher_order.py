@@ -14,7 +14,6 @@ from stochnmr.stream import Array, Block, Header, Result
 MAX_BYTES = 2**31
 # On a slow or busy machine. It tells how long a batch may take before the node counts as hung.
 PRODUCTS_A_SECOND = 5e8
-REAL_KINDS = ("binary", "four-level", "gaussian", "mls")
 _NOT_RANDOM = ("frank", "chirp")
 
 if TYPE_CHECKING:
@@ -84,7 +83,7 @@ def column(values: Array, number: int) -> Array:
 
 
 def _unsuitable(header: Header, pulses: int | None) -> Iterator[str]:
-    kind = header.details.get("excitation")
+    kind = header.stated.excitation
     if kind == "mls":
         yield (
             "an m-sequence cannot give kernels above the first order: products of its shifts are"

@@ -20,7 +20,7 @@ def require_channel(header: Header, channel: str) -> None:
 
 
 def warn_unless_white(node: Node, header: Header, remedy: str) -> None:
-    if "unexcited_hz" in header.details:
+    if header.stated.unexcited_hz:
         node.warn(f"correlation takes the excitation to be white, but it spares a band; {remedy}")
 
 

@@ -22,5 +22,5 @@ def transformed(header: Header, steps: Steps, channels: tuple[str, ...]) -> Head
     """The header of spectra that `steps` have made."""
     with blaming("key 'steps'"):
         check_steps(steps, header)
-    zeroed = ["unexcited bands set to zero"] if "unexcited_hz" in header.details else []
+    zeroed = ["unexcited bands set to zero"] if header.stated.unexcited_hz else []
     return header.replace(steps=(*header.steps, *history(steps), *zeroed), channels=channels)

@@ -1,13 +1,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from stochnmr.details import REAL_KINDS
 from stochnmr.hw_bridge.bridge import Bridge
 from stochnmr.hw_bridge.device import Device
 from stochnmr.hw_bridge.marcos.device import Marcos
 from stochnmr.hw_bridge.marcos.settings import MarcosSettings
 from stochnmr.stream import Header
-
-_REAL_EXCITATIONS = ("binary", "four-level", "gaussian", "mls")
 
 
 class MarcosBridge(Bridge):
@@ -16,7 +15,7 @@ class MarcosBridge(Bridge):
     Settings = MarcosSettings
 
     def make_device(self, header: Header) -> Device:
-        self._is_real = header.details.get("excitation") in _REAL_EXCITATIONS
+        self._is_real = header.stated.excitation in REAL_KINDS
         return Marcos(self.settings, header, self.run.pulses)
 
     def earlier_faults(self, table: Mapping[str, Any], report: Mapping[str, Any]) -> list[str]:

@@ -47,7 +47,7 @@ class Tuner(Node):
             raise InputError(f"key 'dwell': it must hold at least {_LEAST_PULSES} pulses")
         # A little under a transmitter's limit, since each flip is rounded.
         self._largest = min(
-            self.settings.largest, 0.999 * header.details.get("rms_flip_limit", math.inf)
+            self.settings.largest, 0.999 * (header.stated.rms_flip_limit or math.inf)
         )
         self._search = FlipSearch(self.settings.rounds, self._largest)
         # The first review only learns the flip that the source begins with.

@@ -3,12 +3,12 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from stochnmr.details import REAL_KINDS
 from stochnmr.dsp.nonlinear.batches import batch_size
 from stochnmr.errors import InputError
 from stochnmr.nodes._higher_order import (
     MAX_BYTES,
     PRODUCTS_A_SECOND,
-    REAL_KINDS,
     ChannelChoice,
     HigherOrder,
 )
@@ -49,7 +49,7 @@ class WienerNode(HigherOrder):
         )
         batch = batch_size(self.settings.lags + self.settings.record)
         self.patience = batch * (memory**order + 20 * self.settings.record) / PRODUCTS_A_SECOND
-        kind = header.details.get("excitation", "file")
+        kind = header.stated.excitation or "file"
         if kind not in (*REAL_KINDS, "file"):
             raise InputError(f"key 'input': `{kind}` excitation is complex; use `third-order`")
         if (levels := _LEVELS.get(kind, np.inf)) <= order:

@@ -10,9 +10,9 @@ from functools import cache
 
 import numpy as np
 
+from stochnmr.details import REAL_KINDS
 from stochnmr.stream import Array
 
-REAL_KINDS = ("binary", "four-level", "gaussian", "mls")
 KINDS = (*REAL_KINDS, "quadrature", "random-phase", "complex-gaussian")
 _NODES = 80
 

@@ -17,7 +17,7 @@ def sampling_response(frequency: Array, header: Header) -> Array:
     M samples s apart are averaged, around the time d after the centre of a rectangular pulse of
     width w. Where widths are modulated, w is their rms, weighted by the square of the flip.
     """
-    width = header.pulse_width * header.details.get("rms_relative_width", 1)
+    width = header.pulse_width * (header.stated.rms_relative_width or 1)
     timing = header.sample_delay, header.sample_spacing, header.samples_averaged, width
     return _response(np.asarray(frequency, float).tobytes(), *timing).reshape(np.shape(frequency))
 
@@ -31,7 +31,7 @@ def _response(axis: bytes, delay: float, spacing: float, samples: int, width: fl
 
 def spared(frequency: Array, header: Header) -> Array:
     """True in the bands to which the source says that it gives no power."""
-    bands = np.array(header.details.get("unexcited_hz", ())) * header.repetition_time
+    bands = np.array(header.stated.unexcited_hz or ()) * header.repetition_time
     return within(frequency * header.repetition_time, bands.tolist())
 
 

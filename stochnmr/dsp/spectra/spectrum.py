@@ -68,9 +68,7 @@ def spectrum_of(
         arrays["acquired_hz"] = acquired
     if header.sample_delay or header.samples_averaged > 1 or header.pulse_width:
         arrays |= {name: np.array(getattr(header, key)) for name, key in SAMPLING.items()}
-        arrays["pulse_width_s"] = arrays["pulse_width_s"] * header.details.get(
-            "rms_relative_width", 1
-        )
+        arrays["pulse_width_s"] = arrays["pulse_width_s"] * (header.stated.rms_relative_width or 1)
     return arrays
 
 

@@ -100,7 +100,7 @@ class Probe:
         """Light and gradient, of either TTL bit and either board, before each pulse."""
         is_lit = outputs.buffers[w.GATES].at(ticks) & sum(w.GATE_BITS.values()) != 0
         channels = {"light": is_lit.astype(np.uint8)} if "light" in self.header.channels else {}
-        if axes := len(self.header.details.get("gradient_peak", ())):
+        if axes := len(self.header.stated.gradient_peak or ()):
             levels = [
                 [board.level(dac.at(ticks)) for dac in outputs.dacs[name][:axes]]
                 for name, board in BOARDS.items()

@@ -62,7 +62,7 @@ def plan_timing(settings: MarcosSettings, header: Header) -> Timing:
             raise InputError(
                 "to play gradients it needs 'gradient_board' and 'gradient_full_scale'"
             )
-        axes = len(header.details.get("gradient_peak", settings.gradient_full_scale))
+        axes = len(header.stated.gradient_peak or settings.gradient_full_scale)
         if axes != len(settings.gradient_full_scale):
             raise InputError(f"key 'gradient_full_scale': the input has {axes} axes")
         board = BOARDS[settings.gradient_board]

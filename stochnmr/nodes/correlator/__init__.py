@@ -31,7 +31,7 @@ class CorrelatorNode(Estimator):
         require_pulses_after(settings.discard, self.run.pulses)
         if settings.method == "hadamard" and header.kind == "blocks":
             checked_period(self, header, settings.discard)
-        if settings.method == "correlation" and "unexcited_hz" in header.details:
+        if settings.method == "correlation" and header.stated.unexcited_hz:
             self.warn("correlation takes the excitation to be white; least squares would not")
         with blaming("key 'background'"):
             path = settings.background

@@ -83,8 +83,8 @@ def require_enough_time(key: str, time: float, lags: int, header: Header) -> Non
 
 
 def _require_m_sequence(header: Header) -> None:
-    kind, period = header.details.get("excitation", "mls"), header.period
-    bits = header.details.get("bits", (period or 0).bit_length())
+    kind, period = header.stated.excitation or "mls", header.period
+    bits = header.stated.bits or (period or 0).bit_length()
     if kind != "mls":
         reason = f'the source has kind = "{kind}"; set kind = "mls"'
     elif not period:

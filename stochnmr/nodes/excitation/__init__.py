@@ -33,7 +33,6 @@ class Excitation(Source):
 
     def start(self) -> None:
         self._sequence = self._rf.sequence()
-        self._channels.start()
         self._next = 0
 
     def blocks(self, size: int) -> Iterator[Block]:

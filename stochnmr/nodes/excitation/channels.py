@@ -8,11 +8,12 @@
 | `rf_hz`    | the frequency of the pulse                                            |
 """
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from stochnmr.details import Details
 from stochnmr.dsp.excitation import modulation
 from stochnmr.errors import InputError, blaming
 from stochnmr.nodes.excitation.gradient import GradientChannel
@@ -27,8 +28,8 @@ class LightChannel(BaseSettings):
     hold: int = Field(1, ge=1, le=2**20, description="pulses for which each random bit lasts")
     duty: float = Field(0.5, gt=0, lt=1, description="share of the bits that are on")
 
-    def facts(self, period: float) -> dict[str, Any]:
-        return {"light_hold": self.hold, "light_duty": self.duty}
+    def details(self, period: float) -> Details:
+        return Details()
 
     def at(self, pulses: Array, period: float, seed: int) -> Array:
         return modulation.random_light(pulses, self.hold, self.duty, seed)
@@ -38,12 +39,12 @@ class GateChannel(BaseSettings):
     period: Time = Field(gt=0, description="length of one cycle of the motion")
     states: int = Field(8, ge=2, le=32, description="equal parts into which the cycle is cut")
 
-    def facts(self, period: float) -> dict[str, Any]:
+    def details(self, period: float) -> Details:
         if self.period < self.states * period:
             raise InputError(
                 f"its period is too short to give each of {self.states} states a pulse"
             )
-        return {"gate_states": self.states}
+        return Details(gate_states=self.states)
 
     def at(self, pulses: Array, period: float, seed: int) -> Array:
         return modulation.cyclic_states(pulses, self.period / period, self.states)
@@ -75,8 +76,8 @@ class FrequencyChannel(BaseSettings):
     def frequencies(self) -> Array:
         return np.linspace(*self.span, self.points) if self.span else np.array(self.table)
 
-    def facts(self, period: float) -> dict[str, Any]:
-        return {"rf_order": self.order}
+    def details(self, period: float) -> Details:
+        return Details()
 
     def at(self, pulses: Array, period: float, seed: int) -> Array:
         table = self.frequencies
@@ -104,14 +105,11 @@ class Channels(Stateful):
         self._seed = seed
         for name, channel in self._channels.items():
             with blaming(f"key {name!r}"):
-                header = header.stating(**channel.facts(header.repetition_time))
+                header = header.with_details(channel.details(header.repetition_time))
         units = {name: unit for name, unit in _UNITS.items() if name in self._channels}
         self.header = header.replace(
             channels=(*header.channels, *self._channels), units={**header.units, **units}
         )
-
-    def start(self) -> None:
-        """Nothing here is slow."""
 
     def take(self, start: int, count: int) -> dict[str, Array]:
         """Each channel for the next `count` pulses, of which the first has the index `start`."""

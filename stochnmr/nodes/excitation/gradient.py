@@ -2,11 +2,12 @@
 
 from fractions import Fraction
 from itertools import combinations
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from stochnmr.details import Details
 from stochnmr.dsp.excitation import modulation
 from stochnmr.errors import InputError
 from stochnmr.settings import BaseSettings, Frequency
@@ -53,7 +54,7 @@ class GradientChannel(BaseSettings):
                 )
         return self
 
-    def facts(self, period: float) -> dict[str, Any]:
+    def details(self, period: float) -> Details:
         """Bounds on each axis, in Hz/m, Hz/m/s and 1/m, for pulses `period` s apart."""
         fastest = self.bandwidth or max(self.frequency)
         if fastest * period >= 0.5:
@@ -62,20 +63,20 @@ class GradientChannel(BaseSettings):
                 f" {0.5 / period:g} Hz"
             )
         peaks = np.array(self.amplitude)
-        facts = {"gradient_peak": peaks}
+        k_swing = None
         if self.bandwidth:
             steps = np.array(modulation.smooth_noise_step(self.bandwidth * period))
         else:
             steps = np.array([modulation.sinusoid_step(f * period) for f in self.frequency])
-            facts["k_swing"] = 2 * peaks * period / steps
-        slews = facts["gradient_slew"] = peaks * steps / period
+            k_swing = (2 * peaks * period / steps).tolist()
+        slews = peaks * steps / period
         if self.slew and slews.max() > self.slew:
             raise InputError(
                 f"along {'xyz'[slews.argmax()]} it would slew at {slews.max():.4g} Hz/m/s, which is"
                 f" {slews.max() / self.slew:.3g} times the limit 'slew'; lower its amplitude or"
                 f" its {'bandwidth' if self.bandwidth else 'frequency'}"
             )
-        return {name: values.tolist() for name, values in facts.items()}
+        return Details(gradient_peak=peaks.tolist(), gradient_slew=slews.tolist(), k_swing=k_swing)
 
     def at(self, pulses: Array, period: float, seed: int) -> Array:
         """Hz/m, a column for each axis. Row n acts between pulse n-1 and pulse n."""

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from stochnmr.details import Details
 from stochnmr.dsp.excitation import sequences, waveforms
 from stochnmr.errors import InputError, blaming
 from stochnmr.nodes._positions import offset_of
@@ -95,23 +95,30 @@ class Rf:
         step += self.reading and f", {self.reading}"
         step += f", in cycles of {self.period} pulses" if self.period else ""
         channels = ["excitation"]
-        details: dict[str, Any] = {"excitation": settings.kind, "flip": settings.flip}
         is_bounded = "gaussian" not in settings.kind and settings.kind != "tailored"
-        details["peak"] = float(settings.flip * self._peak) if is_bounded else None
-        if settings.kind == "mls":
-            details["bits"] = settings.stages
-        if self._silent:
-            details["unexcited_hz"] = (np.array(self._silent) / header.repetition_time).tolist()
+        details = Details(
+            excitation=settings.kind,
+            flip=settings.flip,
+            peak=float(settings.flip * self._peak) if is_bounded else None,
+            bits=settings.stages if settings.kind == "mls" else None,
+            unexcited_hz=(np.array(self._silent) / header.repetition_time).tolist() or None,
+        )
         if settings.modulation == "width":
             step += ", width-modulated"
             channels.append("relative_width")
-            details["rms_relative_width"] = float(np.sqrt(self._fourth_power) / self._peak)
-        return header.stating(**details).replace(
-            step=step,
-            channels=tuple(channels),
-            units={"excitation": "rad"},
-            period=self.period,
-            transmitters=settings.transmitters,
+            width = float(np.sqrt(self._fourth_power) / self._peak)
+            details = details._replace(rms_relative_width=width)
+        # Programs may read `peak` from `details` even where it is None.
+        return (
+            header.stating(peak=None)
+            .with_details(details)
+            .replace(
+                step=step,
+                channels=tuple(channels),
+                units={"excitation": "rad"},
+                period=self.period,
+                transmitters=settings.transmitters,
+            )
         )
 
     def relative_width(self, values: Array) -> Array:

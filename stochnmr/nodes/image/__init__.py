@@ -31,15 +31,15 @@ class Image(Estimator):
         if header.samples_averaged > 1:
             self.warn("averaged ADC samples dim the image's edges; let the sampler 'pick' one")
         self._is_gated = settings.gated and "gate" in header.channels
-        settings.require_room(header.details.get("gate_states", 8) if self._is_gated else 1)
-        if peaks := header.details.get("gradient_peak"):
+        settings.require_room((header.stated.gate_states or 8) if self._is_gated else 1)
+        if peaks := header.stated.gradient_peak:
             if len(peaks) != len(settings.matrix):
                 raise InputError(
                     f"key 'matrix': it needs an entry for each of {len(peaks)} gradients"
                 )
             # No waveform gets further in k than its peak would, if that were held over all lags.
             held = np.array(peaks) * self._encoding.lags.stop * header.repetition_time
-            furthest = np.minimum(held, header.details.get("k_swing", np.inf))
+            furthest = np.minimum(held, header.stated.k_swing or np.inf)
             reach = 2 * furthest * self._encoding.voxel
             # As this is only an upper bound, it cannot show that a gradient is too strong.
             fault, is_fatal = gradient_fault(self._encoding, np.minimum(reach, 1), folds=False)

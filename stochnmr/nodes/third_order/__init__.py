@@ -2,13 +2,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stochnmr.details import REAL_KINDS
 from stochnmr.dsp.nonlinear.batches import batch_size
 from stochnmr.dsp.nonlinear.grid import Grid
 from stochnmr.errors import InputError
 from stochnmr.nodes._higher_order import (
     MAX_BYTES,
     PRODUCTS_A_SECOND,
-    REAL_KINDS,
     HigherOrder,
     column,
 )
@@ -125,7 +125,7 @@ class ThirdOrderNode(HigherOrder):
             )
 
     def _warn_of_real_pulses(self) -> None:
-        kind, columns = self._header.details.get("excitation"), self._grid.columns
+        kind, columns = self._header.stated.excitation, self._grid.columns
         if kind in ("binary", "mls"):
             self.warn(
                 "two levels are too few for the whole third-order kernel: its terms with equal lags"

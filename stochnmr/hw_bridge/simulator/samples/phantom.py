@@ -119,8 +119,8 @@ class Phantom(Sample):
                 f"its {spins:,} spins would need {spins * _BYTES_PER_SPIN / 1e9:,.1f} GB of memory,"
                 f" and the limit is {_MOST_SPINS:,} spins; lower {key!r}"
             )
-        self._require_axes(len(header.details.get("gradient_peak", grid)))
-        needed = np.ceil(np.multiply(header.details.get("k_swing", 0), setting.fov) / _FURTHEST_K)
+        self._require_axes(len(header.stated.gradient_peak or grid))
+        needed = np.ceil(np.multiply(header.stated.k_swing or 0, setting.fov) / _FURTHEST_K)
         if (needed > grid).any():
             raise InputError(
                 f"the gradients would resolve its single spins; raise {key!r}, to at least"
