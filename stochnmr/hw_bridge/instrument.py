@@ -4,15 +4,13 @@ from abc import abstractmethod
 from math import isclose, isfinite
 from typing import Any, ClassVar
 
+from stochnmr.channels import PLAYED_CHANNELS
 from stochnmr.details import Details
 from stochnmr.errors import InputError
 from stochnmr.hw_bridge.backlog import Backlog, joined
 from stochnmr.hw_bridge.device import Device
 from stochnmr.hw_bridge.limits import Guard
 from stochnmr.stream import Array, Block, Header
-
-# Channels that ask for an output of their own. Any other only travels along.
-_PLAYED_CHANNELS = ("light", "gradient", "rf_hz", "relative_width")
 
 
 class Instrument(Device):
@@ -26,7 +24,7 @@ class Instrument(Device):
     outputs: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, header: Header, guard: Guard) -> None:
-        for channel in _PLAYED_CHANNELS:
+        for channel in PLAYED_CHANNELS:
             if channel in header.channels and channel not in self.outputs:
                 raise InputError(f"key 'input': this device has no output for its {channel!r}")
         if header.transmitters > 1:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from stochnmr.channels import EXTRA_CHANNELS
 from stochnmr.errors import InputError, needing_extra
 from stochnmr.formats.atomic import replacing
-from stochnmr.formats.recordings.table import EXTRA_CHANNELS
 from stochnmr.stream import Array
 
 # With one sample a pulse, an acquisition for each would be nearly all header.

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from stochnmr.channels import EXTRA_CHANNELS
 from stochnmr.errors import InputError
-from stochnmr.formats.recordings.table import EXTRA_CHANNELS, ROWS, Table
+from stochnmr.formats.recordings.table import ROWS, Table
 from stochnmr.stream import Array
 
 _RATE_NAMES = ("rate_hz", "rate", "fs", "sample_rate", "sampling_rate")

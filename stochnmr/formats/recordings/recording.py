@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from stochnmr.channels import EXTRA_CHANNELS
 from stochnmr.errors import InputError
 from stochnmr.formats.recordings import binary_tables
 from stochnmr.formats.recordings.clock import ClockCheck, find_clocks
 from stochnmr.formats.recordings.roles import PAIR, Signal, assign, chosen_signal
 from stochnmr.formats.recordings.sigmf.dataset import is_sigmf
 from stochnmr.formats.recordings.sigmf.reader import read_sigmf
-from stochnmr.formats.recordings.table import EXTRA_CHANNELS, Table
+from stochnmr.formats.recordings.table import Table
 from stochnmr.formats.recordings.text_tables.dialect import DecimalMark
 from stochnmr.formats.recordings.text_tables.reader import read_text_table
 from stochnmr.stream import Array

@@ -7,9 +7,6 @@ from stochnmr.stream import Array
 
 ROWS = 65536
 
-# Channels that may travel beside the excitation and the response.
-EXTRA_CHANNELS = ("light", "gate", "rf_hz", "gradient")
-
 
 @dataclass(frozen=True)
 class Table:

@@ -13,6 +13,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from stochnmr.channels import CHANNELS
 from stochnmr.details import Details
 from stochnmr.dsp.excitation import modulation
 from stochnmr.errors import InputError, blaming
@@ -20,8 +21,6 @@ from stochnmr.nodes.excitation.gradient import GradientChannel
 from stochnmr.settings import BaseSettings, Frequency, Time
 from stochnmr.state import Stateful
 from stochnmr.stream import Array, Header, seal
-
-_UNITS = {"gradient": "Hz/m", "rf_hz": "Hz"}
 
 
 class LightChannel(BaseSettings):
@@ -106,7 +105,7 @@ class Channels(Stateful):
         for name, channel in self._channels.items():
             with blaming(f"key {name!r}"):
                 header = header.with_details(channel.details(header.repetition_time))
-        units = {name: unit for name, unit in _UNITS.items() if name in self._channels}
+        units = {name: unit for name in self._channels if (unit := CHANNELS[name].unit)}
         self.header = header.replace(
             channels=(*header.channels, *self._channels), units={**header.units, **units}
         )
