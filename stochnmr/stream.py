@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from stochnmr.details import Details
 from stochnmr.errors import InputError, suggest
+from stochnmr.units import to_hertz
 
 Array = NDArray[Any]
 Kind = Literal["blocks", "results"]
@@ -79,7 +80,7 @@ class Header:
         """Hz from the carrier, of a chemical shift in ppm."""
         if self.spectrometer_frequency is None:
             raise InputError("a position in ppm needs 'spectrometer_frequency' under [run]")
-        return (shift - self.carrier) * self.spectrometer_frequency / 1e6
+        return to_hertz(shift, self.spectrometer_frequency, self.carrier)
 
     def require(self, *channels: str) -> None:
         """Refuse a stream that is known to lack one of `channels`."""

@@ -1,12 +1,18 @@
-"""Quantities written with their units, such as "200 us", converted to SI."""
+"""Quantities written with their units, such as "200 us", converted to SI; and ppm."""
 
 import math
 import re
 import unicodedata
 from decimal import Context, Decimal
 from numbers import Real
+from typing import TYPE_CHECKING, TypeVar
 
 from stochnmr.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from stochnmr.stream import Array
+
+T = TypeVar("T", float, "Array")
 
 _UNTRAPPED = Context(traps=[])  # in which an overflow gives infinity
 _PROTON = "42.577478461"  # MHz/T
@@ -83,3 +89,16 @@ def format_time(seconds: float) -> str:
 def format_length(metres: float) -> str:
     """A length for a message, such as "1.5 mm"."""
     return f"{metres * 1e3:.3g} mm" if abs(metres) < 1 else f"{metres:.3g} m"
+
+
+def to_ppm(hertz: T, spectrometer_frequency: float, carrier: float = 0.0) -> T:
+    """The chemical shift, carrier + 1e6 hertz / spectrometer_frequency, of an offset in Hz.
+
+    `carrier` is the shift in ppm at zero offset. Leave it out for a distance, such as a width.
+    """
+    return carrier + 1e6 * hertz / spectrometer_frequency
+
+
+def to_hertz(ppm: T, spectrometer_frequency: float, carrier: float = 0.0) -> T:
+    """The offset in Hz of a chemical shift: the inverse of `to_ppm`."""
+    return (ppm - carrier) * spectrometer_frequency / 1e6

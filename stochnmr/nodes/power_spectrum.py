@@ -17,6 +17,7 @@ from stochnmr.nodes._pair_input import (
 )
 from stochnmr.settings import BaseSettings
 from stochnmr.stream import Block, Header, Result
+from stochnmr.units import to_ppm
 
 
 class PowerSpectrumNode(Estimator):
@@ -65,5 +66,5 @@ class PowerSpectrumNode(Estimator):
             "mean_power_sigma": deviation(errors.mean(axis=-1)),
         }
         if header.spectrometer_frequency:
-            arrays["ppm"] = header.carrier + 1e6 * frequency / header.spectrometer_frequency
+            arrays["ppm"] = to_ppm(frequency, header.spectrometer_frequency, header.carrier)
         return Result(arrays, pulses=pulses)

@@ -8,6 +8,7 @@ from stochnmr.nodes._higher_order import ChannelChoice, HigherOrder
 from stochnmr.nodes._positions import Position, offset_of
 from stochnmr.settings import Angle
 from stochnmr.stream import Array, Header, Result
+from stochnmr.units import to_ppm
 
 if TYPE_CHECKING:
     from stochnmr.dsp.nonlinear.decays import Decay
@@ -67,7 +68,7 @@ class RelaxationNode(HigherOrder):
             **_arrays("t2", "echo", found.echoes, found.saturation[1], period),
         }
         if header.spectrometer_frequency:
-            arrays["line_ppm"] = header.carrier + 1e6 * hertz / header.spectrometer_frequency
+            arrays["line_ppm"] = to_ppm(hertz, header.spectrometer_frequency, header.carrier)
         doubts = [
             f"the line sought at {sought:g} Hz was found at {at:.5g} Hz"
             for sought, at, width in zip(self._sought, hertz, widths, strict=False)

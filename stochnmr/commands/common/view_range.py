@@ -4,6 +4,7 @@ from stochnmr.dsp.steps.arguments import Ppm, read_position
 from stochnmr.errors import InputError, blaming
 from stochnmr.formats.run.results_axes import axis_facts
 from stochnmr.stream import Result
+from stochnmr.units import to_hertz
 
 
 def view_in_hertz(view: tuple[str, str], result: Result) -> list[float] | None:
@@ -17,8 +18,10 @@ def view_in_hertz(view: tuple[str, str], result: Result) -> list[float] | None:
         edges = list(map(read_position, view))
         if not frequency and any(isinstance(edge, Ppm) for edge in edges):
             raise InputError("the spectrum has no axis in ppm; give Hz")
-        scale, axis = (frequency or 0) / 1e6, result["frequency_hz"]
-        low, high = sorted((e - carrier) * scale if isinstance(e, Ppm) else e for e in edges)
+        axis = result["frequency_hz"]
+        low, high = sorted(
+            to_hertz(e, frequency or 0, carrier) if isinstance(e, Ppm) else e for e in edges
+        )
         if ((axis >= low) & (axis <= high)).sum() < 2:
             raise InputError(f"it shows nothing of {axis[0]:g} to {axis[-1]:g} Hz")
     return [low, high]

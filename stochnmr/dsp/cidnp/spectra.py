@@ -11,6 +11,7 @@ from stochnmr.dsp.cidnp.kinetics import fit_kinetics
 from stochnmr.dsp.pairs import deviation
 from stochnmr.dsp.spectra.sampling import sampling_response
 from stochnmr.stream import Array, Header
+from stochnmr.units import to_ppm
 
 _MOST_LINES = 8
 
@@ -50,7 +51,7 @@ def cidnp_arrays(
         "light_mean": np.array(cross.light_mean),
     }
     if header.spectrometer_frequency:
-        arrays["ppm"] = header.carrier + 1e6 * hertz / header.spectrometer_frequency
+        arrays["ppm"] = to_ppm(hertz, header.spectrometer_frequency, header.carrier)
 
     line_hz = np.array(lines, float) if len(lines) else hertz[_clearest_peaks(arrays)]
     plain = np.exp(-2j * np.pi * np.outer(line_hz, lag_s)) * window

@@ -6,6 +6,7 @@ from stochnmr.dsp.pairs import deviation
 from stochnmr.dsp.spectra.lorentzians import Lines
 from stochnmr.dsp.spectra.sampling import sampling_response
 from stochnmr.stream import Array, Header
+from stochnmr.units import to_ppm
 
 
 def peak_table(lines: Lines, header: Header) -> dict[str, Array]:
@@ -32,8 +33,7 @@ def peak_table(lines: Lines, header: Header) -> dict[str, Array]:
         "phase_sigma_deg": np.degrees(deviation(relative.imag)),
         "misfit": lines.misfit,
     }
-    if header.spectrometer_frequency:
-        scale = 1e6 / header.spectrometer_frequency
-        table["position_ppm"] = header.carrier + scale * position
-        table["position_sigma_ppm"] = scale * table["position_sigma_hz"]
+    if frequency := header.spectrometer_frequency:
+        table["position_ppm"] = to_ppm(position, frequency, header.carrier)
+        table["position_sigma_ppm"] = to_ppm(table["position_sigma_hz"], frequency)
     return table

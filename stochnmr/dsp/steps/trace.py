@@ -13,6 +13,7 @@ from numpy import fft
 from stochnmr.dsp.steps.arguments import Ppm
 from stochnmr.errors import InputError
 from stochnmr.stream import Array, seal
+from stochnmr.units import to_hertz, to_ppm
 
 MOST_VALUES = 2**26
 
@@ -96,7 +97,7 @@ class Trace:
     def ppm(self) -> Array | None:
         if not self.spectrometer_frequency:
             return None
-        return self.carrier + 1e6 * self.frequency / self.spectrometer_frequency
+        return to_ppm(self.frequency, self.spectrometer_frequency, self.carrier)
 
     def distance(self, distance: float) -> float:
         """In Hz, of a distance in Hz or ppm."""
@@ -104,7 +105,7 @@ class Trace:
             return distance
         if not self.spectrometer_frequency:
             raise InputError("the spectrometer's frequency is not known; give Hz in place of ppm")
-        return distance * self.spectrometer_frequency / 1e6
+        return to_hertz(distance, self.spectrometer_frequency)
 
     def hertz(self, position: float) -> float:
         """In Hz from the carrier, of a position in Hz or ppm."""

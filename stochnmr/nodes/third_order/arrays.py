@@ -8,6 +8,7 @@ from stochnmr.dsp.nonlinear.sections import Section
 from stochnmr.dsp.nonlinear.third_order import SectionEstimate
 from stochnmr.nodes.third_order.settings import QUANTA, SectionSettings
 from stochnmr.stream import Array, Header
+from stochnmr.units import to_ppm
 
 
 def arrays_of(
@@ -65,4 +66,4 @@ def _axis(steps: Evaluation, bins: Array, hz: str, ppm: str, quanta: int = 1) ->
     header, hertz = steps.header, steps.hertz(bins)
     if not header.spectrometer_frequency:
         return {hz: hertz}
-    return {hz: hertz, ppm: quanta * header.carrier + 1e6 * hertz / header.spectrometer_frequency}
+    return {hz: hertz, ppm: to_ppm(hertz, header.spectrometer_frequency, quanta * header.carrier)}
