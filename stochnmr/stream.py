@@ -203,7 +203,11 @@ def surely_finite(array: Array) -> bool:
 
 
 class Result(_NamedArrays):
-    """An estimate: named arrays, how many pulses they hold, and which steps made them."""
+    """An estimate: named arrays, how many pulses they hold, and which steps made them.
+
+    `kind` says what it is, such as "spectrum" or "image", and so how it is shown. It is None for a
+    result of format 1, and for that of an estimator which does not say.
+    """
 
     def __init__(
         self,
@@ -212,12 +216,14 @@ class Result(_NamedArrays):
         pulses: int,
         lost: int = 0,
         steps: tuple[str, ...] = (),
+        kind: str | None = None,
     ) -> None:
         self._arrays = {name: _read_only(name, values) for name, values in arrays.items()}
         self.nbytes = sum(array.nbytes for array in self._arrays.values())
         self.pulses = int(pulses)
         self.lost = int(lost)
         self.steps = tuple(steps)
+        self.kind = kind
 
     def __repr__(self) -> str:
         return f"<Result of {self.pulses} pulses ({self.lost} lost): {', '.join(self)}>"

@@ -69,7 +69,8 @@ class Merger:
                 continue
             pulses = arrays.pulses if isinstance(arrays, Result) else self.pulses
             steps = self.plan.headers[name].steps
-            found[name] = Result(arrays, pulses=pulses, lost=self.lost, steps=steps)
+            kind = cast(Estimator, node).result_kind
+            found[name] = Result(arrays, pulses=pulses, lost=self.lost, steps=steps, kind=kind)
             yield name, found[name]
 
 

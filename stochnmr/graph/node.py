@@ -122,6 +122,8 @@ class Estimator(Node):
     """Keeps sums in `process`, and turns them into named arrays in `estimate`."""
 
     gives = "results"
+    #: The `kind` of its results, which chooses their view. Without one, the arrays' names do.
+    result_kind: ClassVar[str | None] = None
 
     def estimate(self) -> Arrays:
         """The result so far. It is called on a copy of the node, so it may take its time."""

@@ -21,6 +21,7 @@ class Averager(Estimator):
         discard: int = Field(0, ge=0, description="first pulses to leave out of the sums")
 
     settings: Settings
+    result_kind = "mean-cycle"
     saved = ("_sums",)
 
     def open(self, header: Header) -> Header:

@@ -39,6 +39,7 @@ class Cidnp(Estimator):
         phase: Angle = Field(0.0, description="added to all spectra; time courses are real parts")
 
     settings: Settings
+    result_kind = "cidnp"
     saved = ("_sums",)
     live_settings = ("broadening", "phase")
 

@@ -23,6 +23,7 @@ class Endor(Estimator):
         phase: Angle = Field(0.0, description="added to a complex response, whose real part counts")
 
     settings: Settings
+    result_kind = "endor"
     saved = ("_sums",)
     live_settings = ("baseline",)
 

@@ -29,6 +29,7 @@ class PowerSpectrumNode(Estimator):
         discard: int = Field(0, ge=0, description="first pulses to leave out of the records")
 
     settings: Settings
+    result_kind = "power-spectrum"
     saved = ("_sums",)
 
     def open(self, header: Header) -> Header:

@@ -33,6 +33,7 @@ class RelaxationNode(HigherOrder):
         )
 
     settings: Settings
+    result_kind = "relaxation"
 
     def open(self, header: Header) -> Header:
         self._accept(header)

@@ -33,6 +33,7 @@ class Resolutions(Estimator):
         steps: Steps = Field((), description="as for `spectrum`")
 
     settings: Settings
+    result_kind = "resolutions"
     saved = ("_sums",)
     live_settings = ("steps",)
 

@@ -38,6 +38,7 @@ class Spectrum(Estimator):
         )
 
     settings: Settings
+    result_kind = "spectrum"
     accepts = ("blocks", "results")
     saved = ("_slices",)
     live_settings = ("steps",)

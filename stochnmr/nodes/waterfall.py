@@ -31,6 +31,7 @@ class Waterfall(Estimator):
         steps: Steps = Field((), description="as for `spectrum`")
 
     settings: Settings
+    result_kind = "waterfall"
     saved = ("_sums",)
     live_settings = ("steps",)
 

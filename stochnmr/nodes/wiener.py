@@ -40,6 +40,7 @@ class WienerNode(HigherOrder):
             return self
 
     settings: Settings
+    result_kind = "wiener"
 
     def open(self, header: Header) -> Header:
         self._accept(header)

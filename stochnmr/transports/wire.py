@@ -55,7 +55,7 @@ def _parts_of(message: Message) -> tuple[str, dict[str, Any], Mapping[str, Array
             return "block", {"start": message.start}, message
         case Result():
             counts = {"pulses": message.pulses, "lost": message.lost}
-            return "result", counts | {"steps": message.steps}, message
+            return "result", counts | {"steps": message.steps, "kind": message.kind}, message
         case Header():
             return "header", dataclasses.asdict(message), {}
         case Mark():

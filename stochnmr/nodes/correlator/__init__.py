@@ -21,6 +21,7 @@ class CorrelatorNode(Estimator):
 
     Settings = CorrelatorSettings
     settings: CorrelatorSettings
+    result_kind = "kernel"
     accepts = ("blocks", "results")
     saved = ("_sums",)
 

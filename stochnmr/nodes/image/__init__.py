@@ -17,6 +17,7 @@ class Image(Estimator):
 
     Settings = ImageSettings
     settings: ImageSettings
+    result_kind = "image"
     saved = ("_imager",)
     patience = 600.0  # a large block, at a long T2, takes minutes to grid
 

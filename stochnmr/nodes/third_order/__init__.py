@@ -31,6 +31,7 @@ class ThirdOrderNode(HigherOrder):
 
     Settings = SectionSettings
     settings: SectionSettings
+    result_kind = "two-dimensional"
     live_settings = ("phase", "auto_phase", "broadening", "window", "symmetrise")
 
     def open(self, header: Header) -> Header:

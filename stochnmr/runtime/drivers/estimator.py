@@ -182,7 +182,7 @@ class EstimatorDriver(Driver):
                 raise NoEstimateError(error) from None
             self.node.warnings.pop("change", None)
             held = arrays.pulses if isinstance(arrays, Result) else pulses
-            return Result(arrays, pulses=held, lost=lost, steps=steps)
+            return Result(arrays, pulses=held, lost=lost, steps=steps, kind=self.node.result_kind)
 
         return job
 
