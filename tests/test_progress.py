@@ -1,7 +1,5 @@
 """The long solves say where they stand, and end when they are cancelled."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
@@ -13,13 +11,13 @@ from stochnmr.progress import CancelledSolveError, SolveProgress
 
 def kernel_solve():
     x, y = np.random.default_rng(0).normal(size=(2, 20_000))
-    return partial(correlate, x, y, 16)
+    return lambda: correlate(x, y, 16).kernel
 
 
 def image_solve():
     imager = Imager(Encoding((4,), (1.0,), 1.0, 1.0), "least-squares", window=500)
     imager.update(*np.random.default_rng(0).normal(size=(3, 500)))
-    return imager.estimate
+    return lambda: imager.estimate().image
 
 
 @pytest.mark.parametrize(
@@ -32,4 +30,4 @@ def test_a_solve_reports_its_stage_and_can_be_cancelled(make, stage):
     progress.is_cancelled = True
     with pytest.raises(CancelledSolveError):
         progress.follow(solve)
-    assert np.array_equal(solve()[0], followed[0])
+    assert np.array_equal(solve(), followed)
