@@ -14,7 +14,7 @@ from stochnmr.dsp.linear.correlator import Correlator, Method
 from stochnmr.dsp.pairs import KernelEstimate
 from stochnmr.dsp.spectra.spectrum import spectrum_of
 from stochnmr.errors import InputError
-from stochnmr.graph.graph_file import Description, load_description
+from stochnmr.graph.graph_file import GraphFile, load_graph_file
 from stochnmr.graph.node import Node
 from stochnmr.graph.stop import Stop
 from stochnmr.graph.validation import make_plan
@@ -27,13 +27,13 @@ class Graph:
     """A graph that runs in this process. Its keywords are the keys of a graph file's [run]."""
 
     def __init__(self, **run: Any) -> None:
-        self._description = Description(run)
+        self._description = GraphFile(run)
 
     @classmethod
     def load(cls, graph: str | Path) -> Self:
         """A graph file, or a bundled example by name."""
         loaded = cls()
-        loaded._description = load_description(graph)
+        loaded._description = load_graph_file(graph)
         return loaded
 
     def add(self, name: str, node_type: str | type[Node], /, **settings: Any) -> Self:

@@ -1,4 +1,4 @@
-"""Limits that hold for input of every kind: nesting, whole numbers and the names of files."""
+"""Limits that hold for input of every kind: nesting, whole numbers, memory and file names."""
 
 import errno
 import os
@@ -32,6 +32,18 @@ def check_value(value: object) -> None:
                 raise InputError(TOO_DEEP)
             parts = item.values() if isinstance(item, dict) else item
             waiting.extend((part, level + 1) for part in parts)
+
+
+def require_memory(key: str, needed: float, most: float, remedy: str = "lower it") -> None:
+    """Refuse the setting `key` if it takes `needed` bytes of memory, and that is more than `most`.
+
+    `remedy` ends the message, and tells the user what to change.
+    """
+    if needed > most:
+        raise InputError(
+            f"key {key!r}: this would need {needed / 1e9:,.1f} GB of memory, and the limit is"
+            f" {most / 1e9:.1f} GB; {remedy}"
+        )
 
 
 def room_in_name(name: str) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stochnmr import Graph
-from stochnmr.graph.graph_file import load_description
+from stochnmr.graph.graph_file import load_graph_file
 from stochnmr.graph.node import open_node
 from stochnmr.graph.validation import make_plan
 from stochnmr.spins import phantoms
@@ -23,7 +23,7 @@ def example(name, pulses, changes=None):
 
 def started(name, changes=None):
     """An example's source, bridge, sampler and estimator, ready for pulses."""
-    description = load_description(name)
+    description = load_graph_file(name)
     for key, value in (changes or {}).items():
         description.set(key, value)
     plan, nodes, headers = make_plan(description), [], []

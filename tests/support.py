@@ -168,11 +168,11 @@ def run_here(folder, text, pulses=None, out="out", **options):
     from stochnmr.cli.options import changed
     from stochnmr.commands.common.start import Options
     from stochnmr.commands.run import run_graph
-    from stochnmr.graph.graph_file import load_description
+    from stochnmr.graph.graph_file import load_graph_file
     from stochnmr.graph.stop import Stop
 
     (folder / "graph.toml").write_text(text)
-    description = changed(load_description(folder / "graph.toml"), None, pulses)
+    description = changed(load_graph_file(folder / "graph.toml"), None, pulses)
     run_graph(description, Options(folder / out, in_process=True, **options), Stop(), None)
     return json.loads((folder / out / "run.json").read_text())
 

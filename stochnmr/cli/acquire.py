@@ -9,7 +9,7 @@ from stochnmr.cli.options import (
     Changes,
     Column,
     Force,
-    GraphFile,
+    GraphArgument,
     Headless,
     InProcess,
     JsonLogs,
@@ -26,7 +26,7 @@ commands = Typer()
 
 @commands.command()
 def run(
-    graph: GraphFile,
+    graph: GraphArgument,
     out: Out = None,
     pulses: Pulses = None,
     changes: Changes = None,
@@ -49,9 +49,9 @@ def run(
     options = Options(out, force, resume, headless, in_process, json_logs, host, key)
     with running(wait), starting(options) as started:
         from stochnmr.commands.run import run_graph
-        from stochnmr.graph.graph_file import load_description
+        from stochnmr.graph.graph_file import load_graph_file
 
-        run_graph(changed(load_description(graph), changes, pulses), options, *started)
+        run_graph(changed(load_graph_file(graph), changes, pulses), options, *started)
 
 
 @commands.command()

@@ -7,7 +7,7 @@ from typer import Argument, Option, Typer
 
 from stochnmr.cli.options import (
     Changes,
-    GraphFile,
+    GraphArgument,
     changed,
 )
 
@@ -15,14 +15,14 @@ commands = Typer()
 
 
 @commands.command()
-def check(graph: GraphFile, changes: Changes = None) -> None:
+def check(graph: GraphArgument, changes: Changes = None) -> None:
     """Validate a graph without running it."""
     from stochnmr.commands.describe import describe_plan
     from stochnmr.dashboards.terminal import Terminal
-    from stochnmr.graph.graph_file import load_description
+    from stochnmr.graph.graph_file import load_graph_file
     from stochnmr.graph.validation import make_plan
 
-    plan = make_plan(changed(load_description(graph), changes, None))
+    plan = make_plan(changed(load_graph_file(graph), changes, None))
     Terminal().warn(plan.warnings)
     print(describe_plan(plan))
 

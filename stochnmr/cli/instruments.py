@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option, Typer
 
-from stochnmr.cli.options import Changes, GraphFile, changed
+from stochnmr.cli.options import Changes, GraphArgument, changed
 
 commands = Typer()
 
@@ -23,7 +23,7 @@ def devices(
 
 @commands.command()
 def console(
-    graph: GraphFile,
+    graph: GraphArgument,
     port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 11111,
     nutation: Annotated[
         str, Option(metavar="HZ", help="How fast the rf turns the spins at full scale.")
@@ -41,9 +41,9 @@ def console(
 ) -> None:
     """Serve a virtual MaRCoS console on loopback, holding the sample of GRAPH's simulator."""
     from stochnmr.commands.console import serve_console
-    from stochnmr.graph.graph_file import load_description
+    from stochnmr.graph.graph_file import load_graph_file
     from stochnmr.graph.validation import make_plan
 
-    plan = make_plan(changed(load_description(graph), changes, None))
+    plan = make_plan(changed(load_graph_file(graph), changes, None))
     hardware = {"nutation": nutation, "frequency": frequency, "gradient": gradient}
     serve_console(plan, node, hardware | {"is_cic_open": open_cic}, port, realtime=not fast)

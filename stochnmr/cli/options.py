@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from stochnmr.graph.graph_file import Description
+    from stochnmr.graph.graph_file import GraphFile
 
-GraphFile = Annotated[str, Argument(metavar="GRAPH", help="A graph file, or an example's name.")]
+GraphArgument = Annotated[
+    str, Argument(metavar="GRAPH", help="A graph file, or an example's name.")
+]
 Changes = Annotated[
     list[str] | None, Option("--set", metavar="NODE.KEY=VALUE", help="Change a setting.")
 ]
@@ -27,7 +29,7 @@ Column = Annotated[
 ]
 
 
-def changed(graph: "Description", changes: list[str] | None, pulses: int | None) -> "Description":
+def changed(graph: "GraphFile", changes: list[str] | None, pulses: int | None) -> "GraphFile":
     from stochnmr.graph.graph_file import parse_assignment
 
     for change in changes or []:

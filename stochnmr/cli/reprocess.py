@@ -5,14 +5,14 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from stochnmr.cli.options import Changes, Force, GraphFile, Out, Pulses, changed
+from stochnmr.cli.options import Changes, Force, GraphArgument, Out, Pulses, changed
 
 commands = Typer()
 
 
 @commands.command()
 def reprocess(
-    graph: GraphFile,
+    graph: GraphArgument,
     recording: Annotated[Path, Argument(help="SigMF, NPY, or any other that replay reads.")],
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler; omit for a local cluster.")
@@ -35,10 +35,10 @@ def reprocess(
     """Run a graph's estimators on a recording, split among Dask workers."""
     from stochnmr.cluster.pool import Cluster
     from stochnmr.commands.reprocess import reprocess
-    from stochnmr.graph.graph_file import load_description
+    from stochnmr.graph.graph_file import load_graph_file
 
     reprocess(
-        changed(load_description(graph), changes, None),
+        changed(load_graph_file(graph), changes, None),
         recording,
         Cluster(scheduler, workers, memory_limit),
         sweeps=sweep or [],

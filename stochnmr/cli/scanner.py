@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from stochnmr.cli.options import Changes, GraphFile, changed
+from stochnmr.cli.options import Changes, GraphArgument, changed
 
 commands = Typer()
 raw_data = Typer(no_args_is_help=True, help="Convert between recordings and ISMRMRD raw data.")
@@ -17,7 +17,7 @@ Force = Annotated[bool, Option("--force", help="Overwrite FILE.")]
 
 @commands.command()
 def pulseq(
-    graph: GraphFile,
+    graph: GraphArgument,
     file: Target,
     pulses: Annotated[int | None, Option(metavar="N", help="How many, if not the graph's.")] = None,
     pulse_width: Annotated[str, Option(metavar="TIME", help="Of each block pulse.")] = "20 us",
@@ -41,10 +41,10 @@ def pulseq(
     given = dict(locals())
     from stochnmr.commands.scanner import export_pulseq
     from stochnmr.formats.mri.scanner import Scanner
-    from stochnmr.graph.graph_file import load_description
+    from stochnmr.graph.graph_file import load_graph_file
     from stochnmr.graph.validation import make_plan
 
-    plan = make_plan(changed(load_description(graph), changes, pulses), has_folder=False)
+    plan = make_plan(changed(load_graph_file(graph), changes, pulses), has_folder=False)
     print(export_pulseq(plan, node, file, {key: given[key] for key in Scanner.model_fields}, force))
 
 

@@ -10,7 +10,7 @@ from stochnmr.cluster import splitting
 from stochnmr.cluster.recorded import Seekable
 from stochnmr.cluster.rewiring import Tables
 from stochnmr.errors import InputError, blaming
-from stochnmr.graph.graph_file import Description
+from stochnmr.graph.graph_file import GraphFile
 from stochnmr.graph.node import Node, Source, open_node
 from stochnmr.graph.plan import Plan
 from stochnmr.graph.run_settings import UNPACED_BLOCK
@@ -50,7 +50,7 @@ class Job:
                 return header
 
         nodes = {self.source: {"type": Recording}, **self.tables}
-        return make_plan(Description(self.run, nodes, folder=self.folder))
+        return make_plan(GraphFile(self.run, nodes, folder=self.folder))
 
     def started(self, plan: Plan, name: str, first: int = 0) -> Node:
         """A node that sums no pulse before `first`."""

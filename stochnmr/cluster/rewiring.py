@@ -5,7 +5,7 @@ from typing import Any
 
 from stochnmr.cluster.splitting import why_not_split
 from stochnmr.errors import InputError, blaming
-from stochnmr.graph.graph_file import Description
+from stochnmr.graph.graph_file import GraphFile
 from stochnmr.graph.plan import NodePlan
 from stochnmr.graph.validation import check_inputs, inputs_first, plan_node
 from stochnmr.stream import Header
@@ -19,7 +19,7 @@ _TRANSPARENT = ("recorder", "tuner")
 class Rewiring:
     """The recording stands for a bridge or source, and for the nodes from there to a recorder."""
 
-    def __init__(self, description: Description, recording: Path) -> None:
+    def __init__(self, description: GraphFile, recording: Path) -> None:
         with blaming(description.origin):
             self._nodes = nodes = _wired(description, recording)
         self.warnings: list[str] = []
@@ -98,7 +98,7 @@ class Rewiring:
         return table | {"method": "correlation", "window": None}
 
 
-def _wired(description: Description, recording: Path) -> dict[str, NodePlan]:
+def _wired(description: GraphFile, recording: Path) -> dict[str, NodePlan]:
     """The nodes, inputs first. None is opened, since its file or device may be far away."""
     nodes = {}
     for name, table in description.nodes.items():

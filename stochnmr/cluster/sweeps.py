@@ -8,7 +8,7 @@ from typing import Any
 
 from stochnmr.cluster.rewiring import Tables
 from stochnmr.errors import InputError, suggest
-from stochnmr.graph.graph_file import Description, parse_assignment
+from stochnmr.graph.graph_file import GraphFile, parse_assignment
 
 MAX_COMBINATIONS = 256
 
@@ -35,7 +35,7 @@ def swept(tables: Tables, sweeps: Sequence[Sweep]) -> tuple[Tables, dict[str, di
     result: Tables = {}
     values: dict[str, dict[str, Any]] = {}
     for choice in itertools.product(*(range(len(options)) for _, options in sweeps)):
-        variant = Description(nodes=copy.deepcopy(tables))
+        variant = GraphFile(nodes=copy.deepcopy(tables))
         for (key, options), index in zip(sweeps, choice, strict=True):
             variant.set(key, options[index])
         reached: dict[str, set[int]] = {}

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from stochnmr.graph.graph_file import Description
+from stochnmr.graph.graph_file import GraphFile
 
 
 def correlate_graph(
     record: Path, replay: dict[str, Any], correlator: dict[str, Any], steps: list[str]
-) -> Description:
+) -> GraphFile:
     """`replay` and `correlator` hold settings of those nodes, None where the default stands."""
     nodes: dict[str, dict[str, Any]] = {
         "replay": {"type": "replay", "path": str(record), **replay},
@@ -20,4 +20,4 @@ def correlate_graph(
         name: {key: value for key, value in table.items() if value is not None}
         for name, table in nodes.items()
     }
-    return Description(nodes=given, name=record.stem[:100])
+    return GraphFile(nodes=given, name=record.stem[:100])

@@ -19,7 +19,7 @@ from stochnmr.formats.run.claimed_folder import ClaimedFolder
 from stochnmr.formats.run.folder import new_folder, result_names
 from stochnmr.formats.run.results import save_result
 from stochnmr.formats.run.scratch import ScratchFolder
-from stochnmr.graph.graph_file import Description
+from stochnmr.graph.graph_file import GraphFile
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.graph.stop import Stop
 from stochnmr.runtime.status import Status
@@ -30,7 +30,7 @@ _KEPT_KEYS = ("repetition_time", "spectrometer_frequency", "carrier")
 
 
 def prepare(
-    description: Description,
+    description: GraphFile,
     path: Path,
     sweeps: Sequence[str],
     rate: str | None,
@@ -51,7 +51,7 @@ def prepare(
 
 
 def reprocess(
-    description: Description,
+    description: GraphFile,
     path: Path,
     cluster: Cluster,
     *,

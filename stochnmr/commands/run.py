@@ -18,7 +18,7 @@ from stochnmr.errors import InputError, RunError
 from stochnmr.formats.run.checkpoints import MANIFEST_NAME, state_names
 from stochnmr.formats.run.claimed_folder import ClaimedFolder
 from stochnmr.formats.run.folder import new_folder, result_names
-from stochnmr.graph.graph_file import Description
+from stochnmr.graph.graph_file import GraphFile
 from stochnmr.graph.plan import Plan
 from stochnmr.graph.stop import Stop
 from stochnmr.graph.validation import make_plan
@@ -37,7 +37,7 @@ _WRITE_SECONDS = 0.5
 
 
 def run_graph(
-    description: Description, options: Options, stop: Stop, nursery: Nursery | None
+    description: GraphFile, options: Options, stop: Stop, nursery: Nursery | None
 ) -> None:
     terminal = JsonLog() if options.json_logs else Terminal()
     with contextlib.ExitStack() as cleanup:

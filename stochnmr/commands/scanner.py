@@ -16,7 +16,7 @@ from stochnmr.formats.mri.pulseq_reader import read_pulseq
 from stochnmr.formats.mri.pulseq_writer import write_pulseq
 from stochnmr.formats.mri.raw_data import RawData, read_raw_data, write_raw_data
 from stochnmr.formats.mri.scanner import Scanner
-from stochnmr.graph.graph_file import Description
+from stochnmr.graph.graph_file import GraphFile
 from stochnmr.graph.node import Source
 from stochnmr.graph.plan import Plan
 from stochnmr.graph.validation import make_plan
@@ -89,7 +89,7 @@ def export_raw_data(record: Path, path: Path, options: Mapping[str, Any], force:
     geometry = read_settings(Geometry, options)
     replay = {"replay": {"type": "replay", "path": str(record)}}
     with _writing(path, force):
-        pulses, header = _all_pulses(make_plan(Description(nodes=replay)), "replay")
+        pulses, header = _all_pulses(make_plan(GraphFile(nodes=replay)), "replay")
         timing = {"rate_hz": 1 / header.repetition_time, "sample_delay_s": header.sample_delay}
         if header.samples_per_pulse > _MAX_SAMPLES:
             raise InputError(f"{record}: ISMRMRD holds up to {_MAX_SAMPLES:,} samples a pulse")

@@ -21,7 +21,7 @@ _TABLES = ("run", "nodes", "hosts")
 
 
 @dataclass
-class Description:
+class GraphFile:
     run: dict[str, Any] = field(default_factory=dict)
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
     name: str = "graph"
@@ -104,7 +104,7 @@ def _lowered(table: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
 
 
 @refusing_long_paths()
-def load_description(graph: str | Path) -> Description:
+def load_graph_file(graph: str | Path) -> GraphFile:
     """Read a graph file or, if there is no such file, the bundled example of that name."""
     path, bundled = Path(graph), examples.paths()
     if not path.is_file():
@@ -137,4 +137,4 @@ def load_description(graph: str | Path) -> Description:
         for table in nodes.values():
             table |= {key: str(folder / table[key]) for key in table.keys() & {"path"}}
         folder = Path.cwd()
-    return Description(run, nodes, path.stem, str(graph), folder, hosts)
+    return GraphFile(run, nodes, path.stem, str(graph), folder, hosts)

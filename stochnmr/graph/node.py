@@ -35,6 +35,9 @@ class Node(Stateful):
     is_live: ClassVar[bool] = False
     #: The keys that may be changed during a run. `settings` is then replaced between two blocks.
     live_settings: ClassVar[tuple[str, ...]] = ()
+    #: Whether a checkpoint holds all its attributes when `saved` names none. A node that has no
+    #: progress to keep sets it to False.
+    saves_all_attributes: ClassVar[bool] = True
 
     settings: Any
     #: The run's folder, which a run from Python lacks, and a name that outlasts a resume.

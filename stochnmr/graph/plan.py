@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stochnmr.errors import InputError, blaming
-from stochnmr.graph.graph_file import Description
+from stochnmr.graph.graph_file import GraphFile
 from stochnmr.graph.hosts import Hosts
 from stochnmr.graph.node import Estimator, Node, Viewer, open_node
 from stochnmr.graph.run_settings import RunSettings
@@ -73,7 +73,7 @@ class Role:
 class Plan:
     """A checked graph. Each node comes after its inputs."""
 
-    description: Description
+    description: GraphFile
     run: RunSettings
     nodes: dict[str, NodePlan]
     warnings: list[str]

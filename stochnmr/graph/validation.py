@@ -9,7 +9,7 @@ from typing import Any
 
 from stochnmr.bounds import check_file_name, room_in_name
 from stochnmr.errors import InputError, blaming, suggest
-from stochnmr.graph.graph_file import Description
+from stochnmr.graph.graph_file import GraphFile
 from stochnmr.graph.hosts import read_hosts
 from stochnmr.graph.node import Node, Viewer
 from stochnmr.graph.plan import NodePlan, Plan, open_all
@@ -21,7 +21,7 @@ from stochnmr.settings import holds_a_path, read_settings
 _NAME = re.compile(r"\w([\w -]{0,62}\w)?")
 
 
-def make_plan(description: Description, *, has_folder: bool = True) -> Plan:
+def make_plan(description: GraphFile, *, has_folder: bool = True) -> Plan:
     """Check a graph and open its nodes. Without a folder, no file is named after a node."""
     with blaming(description.origin):
         with blaming("[run]"):

@@ -1,9 +1,9 @@
 """What the nodes that average over cycles ask of their input."""
 
+from stochnmr.bounds import require_memory
 from stochnmr.dsp.linear.cycles import CycleAverage
 from stochnmr.errors import InputError
 from stochnmr.graph.node import Node
-from stochnmr.nodes._memory import require_memory
 from stochnmr.stream import Header
 
 _MOST_VALUES = 2**22

@@ -2,10 +2,10 @@ from collections.abc import Callable
 
 from pydantic import Field
 
+from stochnmr.bounds import require_memory
 from stochnmr.errors import InputError, NoEstimateError
 from stochnmr.graph.node import Estimator
 from stochnmr.nodes._folded_gaps import warn_of_folding
-from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._pair_input import require_pulses_after
 from stochnmr.nodes._positions import Position, offset_of
 from stochnmr.nodes._second_input import (

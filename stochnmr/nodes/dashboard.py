@@ -23,6 +23,7 @@ class Dashboard(Viewer):
         )
 
     settings: Settings
+    saves_all_attributes = False
 
     def open(self, *headers: Header) -> Header:
         self._server: Any = None

@@ -30,6 +30,7 @@ class Peaks(Estimator):
         )
 
     settings: Settings
+    saves_all_attributes = False
     result_kind = "peaks"
     accepts = ("results",)
     live_settings = ("threshold", "most")

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
+from stochnmr.bounds import require_memory
 from stochnmr.dsp.pairs import deviation
 from stochnmr.dsp.spectra.power_spectrum import PowerSpectrum
 from stochnmr.dsp.spectra.sampling import sampling_response
 from stochnmr.graph.node import Estimator
-from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._pair_input import (
     repeats,
     require_pulses_after,

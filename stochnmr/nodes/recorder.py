@@ -25,6 +25,7 @@ class Recorder(Node):
         )
 
     settings: Settings
+    saves_all_attributes = False
 
     def open(self, header: Header) -> Header:
         settings, self._header = self.settings, header

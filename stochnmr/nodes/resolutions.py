@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from stochnmr.bounds import require_memory
 from stochnmr.dsp.linear.sliced import SlicedRecords
 from stochnmr.dsp.spectra.channel_spectra import spectra_of
 from stochnmr.graph.node import Estimator
-from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._pair_input import (
     repeats,
     require_one_channel,

@@ -3,10 +3,10 @@ from collections.abc import Callable
 import numpy as np
 from pydantic import Field
 
+from stochnmr.bounds import require_memory
 from stochnmr.dsp.spectra.channel_spectra import require_one_axis, spectra_of
 from stochnmr.graph.node import Estimator
 from stochnmr.nodes._folded_gaps import warn_of_folding
-from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._pair_input import (
     repeats,
     require_one_channel,

@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from stochnmr.bounds import require_memory
 from stochnmr.details import REAL_KINDS
 from stochnmr.dsp.nonlinear.batches import batch_size
 from stochnmr.errors import InputError
@@ -12,7 +13,6 @@ from stochnmr.nodes._higher_order import (
     ChannelChoice,
     HigherOrder,
 )
-from stochnmr.nodes._memory import require_memory
 from stochnmr.stream import Header, Result
 
 if TYPE_CHECKING:

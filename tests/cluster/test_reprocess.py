@@ -14,7 +14,7 @@ from stochnmr.cluster.pool import Cluster
 from stochnmr.commands.reprocess import prepare, reprocess
 from stochnmr.errors import InputError
 from stochnmr.formats.run.folder import RunFolder
-from stochnmr.graph.graph_file import Description, load_description
+from stochnmr.graph.graph_file import GraphFile, load_graph_file
 from support import is_alive, relative_error, wait_until
 from third_order_oracle import AX
 
@@ -75,7 +75,7 @@ def recorded(description, tmp_path, after, pulses):
 
 
 def simulation(**nodes):
-    return Description({"repetition_time": 0.005}, {"source": SOURCE, "bridge": BRIDGE, **nodes})
+    return GraphFile({"repetition_time": 0.005}, {"source": SOURCE, "bridge": BRIDGE, **nodes})
 
 
 def test_a_raw_recording_gives_the_live_results(reprocessed, tmp_path):
@@ -106,7 +106,7 @@ def test_a_raw_recording_gives_the_live_results(reprocessed, tmp_path):
 
 
 def test_cidnp_takes_two_passes_and_agrees_with_the_live_result(reprocessed, tmp_path):
-    graph = load_description("cidnp")
+    graph = load_graph_file("cidnp")
     graph.nodes["cidnp"] |= {"lags": 256, "delays": 8}
     live, recording = recorded(graph, tmp_path, "sampler", 150_000)
     record, again = reprocessed(graph, recording)
@@ -120,7 +120,7 @@ def test_cidnp_takes_two_passes_and_agrees_with_the_live_result(reprocessed, tmp
 
 @pytest.mark.parametrize("image", [{"matrix": [8, 8]}, {"matrix": [8, 8], "window": 4096}])
 def test_an_image_holds_all_pulses(reprocessed, tmp_path, image):
-    graph = load_description("imaging")
+    graph = load_graph_file("imaging")
     graph.set("bridge.phantom.grid", [16, 16])
     graph.set("source.gradient.amplitude", ["3.45 mT/m", "2.19 mT/m"])
     graph.nodes["image"] |= {"matrix": image["matrix"], "ridge": 0.01}
@@ -143,7 +143,7 @@ def test_an_image_holds_all_pulses(reprocessed, tmp_path, image):
     ],
 )
 def test_averages_equal_the_live_ones(reprocessed, tmp_path, example, node, name):
-    graph = load_description(example)
+    graph = load_graph_file(example)
     live, recording = recorded(graph, tmp_path, "bridge", 100_000)
     record, again = reprocessed(graph, recording)
     assert record["reprocess"]["stretches"] > 1
@@ -160,7 +160,7 @@ def test_a_sweep_over_an_npz_with_gaps_gives_a_result_for_each_value(reprocessed
         "spectrum": {"type": "spectrum", "input": "fit"},
     }
     sweeps = ["fit.lags=64,128", 'spectrum.steps=[[], ["hann"]]']
-    record, again = reprocessed(Description({}, nodes), tmp_path / "gaps.npz", sweeps=sweeps)
+    record, again = reprocessed(GraphFile({}, nodes), tmp_path / "gaps.npz", sweeps=sweeps)
     assert sorted(again) == ["fit-1", "fit-2", *(f"spectrum-{i}-{j}" for i in "12" for j in "12")]
     assert record["reprocess"]["sweep"]["spectrum-2-1"] == {"fit.lags": 128, "spectrum.steps": []}
     assert record["lost"] == again["fit-1"].lost == 2
@@ -185,7 +185,7 @@ def test_a_worker_that_is_killed_midway_changes_nothing(cli, cluster, long_recor
     assert (record["status"], record["pulses"], record["lost"]) == ("complete", 3 * 10**6, 0)
     assert record["reprocess"]["workers"] == 1
     assert (run.out / "cosy.png").exists()
-    _, alone = reprocessed(load_description(cli.folder / graph), long_recording)
+    _, alone = reprocessed(load_graph_file(cli.folder / graph), long_recording)
     for node, name in (("correlator", "kernel"), ("cosy", "spectrum")):
         assert relative_error(run.result(node)[name], alone[node][name]) < 1e-4
     whole = correlate(*np.load(long_recording).T, lags=128)
@@ -212,7 +212,7 @@ def test_an_error_in_a_worker_is_the_users_message(reprocessed, tmp_path):
     np.save(tmp_path / "complex.npy", np.column_stack(simulated(AX, 0.1, 2000)))
     nodes = {"replay": {"type": "replay"}, "kernels": {"type": "wiener", "input": "replay"}}
     with pytest.raises(InputError, match="node 'kernels': Wiener kernels need real signals"):
-        reprocessed(Description({}, nodes), tmp_path / "complex.npy", rate="1 kHz")
+        reprocessed(GraphFile({}, nodes), tmp_path / "complex.npy", rate="1 kHz")
     assert json.loads((tmp_path / "again" / "run.json").read_text())["status"] == "failed"
 
 

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from stochnmr import Graph, InputError
-from stochnmr.graph.graph_file import load_description
+from stochnmr.graph.graph_file import load_graph_file
 from stochnmr.graph.validation import make_plan
 from support import standard_graph
 
@@ -43,7 +43,7 @@ def test_a_damaged_file(tmp_path, place, length, insert):
 @given(st.data(), values)
 def test_any_value_for_any_key(tmp_path, data, value):
     (path := tmp_path / "graph.toml").write_text(TEXT)
-    description = load_description(path)
+    description = load_graph_file(path)
     resolved = make_plan(description).resolved()
     tables = {"run": resolved["run"], **resolved["nodes"]}
     name = data.draw(st.sampled_from(list(tables)))

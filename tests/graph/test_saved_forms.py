@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stochnmr import Graph, InputError
-from stochnmr.graph.graph_file import load_description
+from stochnmr.graph.graph_file import load_graph_file
 from stochnmr.graph.validation import make_plan
 from support import standard_graph
 
@@ -25,7 +25,7 @@ FORMS = {
 def test_each_form_gives_the_clean_graph(tmp_path, form, encoding):
     (tmp_path / "a.toml").write_text(CLEAN)
     (tmp_path / "b.toml").write_text(FORMS[form], encoding, newline="\r\n")
-    clean, saved = (make_plan(load_description(tmp_path / f"{n}.toml")) for n in "ab")
+    clean, saved = (make_plan(load_graph_file(tmp_path / f"{n}.toml")) for n in "ab")
     assert saved.resolved() == clean.resolved()
 
 

@@ -10,7 +10,7 @@ from measurements import CASE_B, claimed_over_scatter, correlated, unpaced
 from stochnmr import Graph, InputError, SlicedRecords
 from stochnmr.dashboards.panels import panels_of
 from stochnmr.dsp.spectra.power_spectrum import PowerSpectrum
-from stochnmr.graph.graph_file import load_description
+from stochnmr.graph.graph_file import load_graph_file
 from stochnmr.graph.node import Estimator, open_node
 from stochnmr.graph.validation import make_plan
 from support import complex_noise, relative_error
@@ -39,7 +39,7 @@ class Bench:
     """An example's nodes that work on blocks, driven by hand."""
 
     def __init__(self, example):
-        plan, headers, self.nodes = make_plan(load_description(example)), {}, {}
+        plan, headers, self.nodes = make_plan(load_graph_file(example)), {}, {}
         for name, node in plan.nodes.items():
             if name == "source" or node.inputs[0] in ("source", "bridge", "sampler"):
                 self.nodes[name] = node.build(plan.run)
@@ -152,7 +152,7 @@ def test_the_marks_move_with_the_steps():
 def test_live_results_follow_the_final_ones(steps):
     bench = Bench("peaks")
     (correlator,) = bench.estimators
-    description = load_description("peaks")
+    description = load_graph_file("peaks")
     description.set("spectrum.steps", steps)
     plan = make_plan(description)
     spectrum = plan.nodes["spectrum"].build(plan.run)

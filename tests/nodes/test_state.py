@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from stochnmr.graph.graph_file import load_description
+from stochnmr.graph.graph_file import load_graph_file
 from stochnmr.graph.node import open_node
 from stochnmr.graph.validation import make_plan
 
 
 def started_nodes(kind):
-    description = load_description("ethanol")
+    description = load_graph_file("ethanol")
     description.set("source.kind", kind)
     description.set("bridge.ring_down", "100 us")
     description.set("correlator.lags", 64)

@@ -14,7 +14,7 @@ import pytest
 
 import stochnmr
 from stochnmr.formats.recordings.sigmf.reader import SigmfRecording
-from stochnmr.graph.graph_file import load_description
+from stochnmr.graph.graph_file import load_graph_file
 from stochnmr.graph.stop import Stop
 from stochnmr.graph.validation import make_plan
 from stochnmr.runtime.coordinator.checkpoints import Checkpoints
@@ -241,7 +241,7 @@ def test_a_manifest_that_cannot_be_written_leaves_the_last_checkpoint_whole(cli)
 
 
 def test_a_node_that_ended_before_a_checkpoint_enters_its_last_state():
-    plan = make_plan(load_description("sliced"))
+    plan = make_plan(load_graph_file("sliced"))
     ledger, orders = new_ledger(plan), Orders("", checkpoint=7)
     names = [name for name, node in plan.nodes.items() if not node.is_viewer]
     progress = {name: Progress(saved=[Saved(7, 3, 500, 0)]) for name in names}

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from stochnmr.bounds import require_memory
 from stochnmr.errors import InputError
-from stochnmr.nodes._memory import require_memory
 from stochnmr.settings import BaseSettings, FilePath, Time
 from stochnmr.stream import Header
 from stochnmr.units import format_time

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from stochnmr.bounds import require_memory
 from stochnmr.dsp.imaging.encoding import Encoding
 from stochnmr.errors import InputError
-from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._second_input import MAX_BYTES
 from stochnmr.settings import BaseSettings, Frequency, Time
 from stochnmr.spatial_units import Length

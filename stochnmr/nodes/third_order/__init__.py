@@ -2,6 +2,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stochnmr.bounds import require_memory
 from stochnmr.details import REAL_KINDS
 from stochnmr.dsp.nonlinear.batches import batch_size
 from stochnmr.dsp.nonlinear.grid import Grid
@@ -12,7 +13,6 @@ from stochnmr.nodes._higher_order import (
     HigherOrder,
     column,
 )
-from stochnmr.nodes._memory import require_memory
 from stochnmr.nodes._positions import offset_of
 from stochnmr.nodes.third_order.settings import QUANTA, SectionSettings
 from stochnmr.stream import Array, Block, Header, Result

@@ -13,7 +13,7 @@ from stochnmr.cli.app import app
 from stochnmr.commands.scanner import _all_pulses
 from stochnmr.formats.mri.pulseq_reader import read_pulseq
 from stochnmr.formats.recordings.sigmf.writer import SigmfWriter
-from stochnmr.graph.graph_file import load_description
+from stochnmr.graph.graph_file import load_graph_file
 from stochnmr.graph.validation import make_plan
 from stochnmr.stream import Block, Header
 from support import complex_noise, graph_text
@@ -38,7 +38,7 @@ def export(source, *options, pulses=100):
         table = f'type = "excitation"\nflip = "2 deg"\n{source}'
         file.write(graph_text(f"pulses = {pulses}", source=table))
     command("pulseq", "graph.toml", "a.seq", *options)
-    return _all_pulses(make_plan(load_description("graph.toml")), "source")[0]
+    return _all_pulses(make_plan(load_graph_file("graph.toml")), "source")[0]
 
 
 @pytest.mark.parametrize(

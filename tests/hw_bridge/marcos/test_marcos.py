@@ -8,7 +8,7 @@ import pytest
 from rigs.console import TABLE, Console, full_fifo, one_line
 from stochnmr import Graph, InputError, RunError
 from stochnmr.commands.common.headers import opened
-from stochnmr.graph.graph_file import load_description
+from stochnmr.graph.graph_file import load_graph_file
 from stochnmr.graph.validation import make_plan
 from stochnmr.hw_bridge.marcos import words
 from stochnmr.hw_bridge.marcos.boards import BOARDS
@@ -285,7 +285,7 @@ def test_the_example_finds_its_line_through_the_console_command(cli):
 @pytest.mark.filterwarnings("ignore:node 'bridge'")
 @pytest.mark.parametrize("board", ["ocra1", "gpa-fhdo"])
 def test_the_imaging_example_gives_the_simulators_image_through_the_console(board):
-    description = load_description("imaging")
+    description = load_graph_file("imaging")
     for key, value in {"run.realtime": False, "bridge.phantom.grid": [24, 24]}.items():
         description.set(key, value)
     image = {"image.matrix": [12, 12], "source.gradient.amplitude": ["5.2 mT/m", "3.3 mT/m"]}

@@ -11,7 +11,7 @@ from stochnmr import InputError, LiveRun
 from stochnmr.formats.recordings.sigmf.reader import SigmfRecording
 from stochnmr.formats.run.checkpoints import CheckpointFolder
 from stochnmr.formats.run.folder import RunFolder
-from stochnmr.graph.graph_file import load_description
+from stochnmr.graph.graph_file import load_graph_file
 from stochnmr.graph.validation import make_plan
 from stochnmr.runtime.coordinator.manifest import new_ledger
 from stochnmr.runtime.coordinator.resuming import resumed_ledger
@@ -124,7 +124,7 @@ def test_a_key_that_the_stored_graph_did_not_know_may_only_have_its_default(tmp_
 def test_sums_of_a_console_that_was_sent_the_wrong_sign_are_warned_of(
     tmp_path, kind, is_earlier, console, count
 ):
-    description = load_description("marcos")
+    description = load_graph_file("marcos")
     description.set("source.kind", kind)
     stored = new_ledger(plan := make_plan(description))
     if is_earlier:
