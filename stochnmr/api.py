@@ -18,7 +18,7 @@ from stochnmr.graph.graph_file import GraphFile, load_graph_file
 from stochnmr.graph.node import Node
 from stochnmr.graph.stop import Stop
 from stochnmr.graph.validation import make_plan
-from stochnmr.runtime.coordinator.manifest import new_ledger
+from stochnmr.runtime.coordinator.manifest import new_manifest
 from stochnmr.runtime.in_process import InProcess
 from stochnmr.stream import Array, Header, Result
 
@@ -63,7 +63,7 @@ class Graph:
         nodes = {name: node for name, node in plan.nodes.items() if not node.is_viewer}
         estimators = sum(node.is_estimator for node in nodes.values())
         plan = dataclasses.replace(plan, nodes=nodes)
-        runner = InProcess(plan, new_ledger(plan), None, Stop())
+        runner = InProcess(plan, new_manifest(plan), None, Stop())
         try:
             shown: list[Result] = []
             is_running = True
@@ -78,7 +78,7 @@ class Graph:
         for name, status in runner.statuses().items():
             for warning in status["warnings"]:
                 warnings.warn(f"node {name!r}: {warning}", stacklevel=2)
-        for warning in runner.conductor.warnings:
+        for warning in runner.coordinator.warnings:
             warnings.warn(warning, stacklevel=2)
         if runner.failure:
             raise runner.failure.as_error() from runner.error

@@ -8,7 +8,7 @@ from typing import Any
 from stochnmr.cluster.merging import Merger
 from stochnmr.dashboards.terminal import Terminal
 from stochnmr.formats.run.claimed_folder import ClaimedFolder
-from stochnmr.runtime.status import Status, blank_record, versions
+from stochnmr.runtime.status import Status, blank_status, versions
 
 _WRITE_SECONDS = 0.25
 
@@ -26,7 +26,7 @@ class Progress:
         self.activity: str | None = None
         #: Further figures of each node, such as its signal-to-noise ratio.
         self.figures: dict[str, dict[str, Any]] = {}
-        self._blank, self._folder = blank_record(name, "running"), folder
+        self._blank, self._folder = blank_status(name, "running"), folder
         self._began, self._next_write = time.monotonic(), 0.0
 
     def note(self, workers: int) -> None:
@@ -34,7 +34,7 @@ class Progress:
         if (now := time.monotonic()) >= self._next_write:
             self._next_write = now + _WRITE_SECONDS
             record = self.record("running")
-            self._folder.write_record(record)
+            self._folder.write_status(record)
             self.terminal.show(record)
 
     def record(self, status: Status, error: str | None = None) -> dict[str, Any]:

@@ -63,7 +63,7 @@ def export_run(
         if kind not in (known := (*_BY_DEFAULT, "nifti")):
             raise InputError(f"--to: {kind!r} is not a format; {suggest(kind, known)}")
     folder, terminal, out = RunFolder(path), Terminal(), out or path / "export"
-    record = folder.read_record()
+    record = folder.read_status()
     if not (results := folder.read_results(record)):
         raise InputError(f"{path}: the run saved no result")
     if record.get("status") in ("running", "failed"):

@@ -21,7 +21,7 @@ from stochnmr.formats.fids import read_fid
 from stochnmr.formats.run.claimed_folder import ClaimedFolder
 from stochnmr.formats.run.folder import new_folder, result_names
 from stochnmr.formats.run.results import save_result
-from stochnmr.runtime.status import blank_record, versions
+from stochnmr.runtime.status import blank_status, versions
 from stochnmr.stream import Result
 from stochnmr.units import parse_quantity
 
@@ -92,7 +92,7 @@ def process_fid(
         try:
             folder.begin()
             save_result(folder.path / f"{_NAME}.npz", result)
-            folder.write_record(_record(path, fid, settings, view_hz, time.monotonic() - began))
+            folder.write_status(_record(path, fid, settings, view_hz, time.monotonic() - began))
             save_figure(folder.path / f"{_NAME}.png", result, view_hz)
         except OSError as error:
             raise InputError(f"{folder.path}: cannot be written to: {error.strerror}") from None
@@ -122,7 +122,7 @@ def _record(
 ) -> dict[str, Any]:
     counts = {"pulses": fid.scans, "lost": 0, "rate": 0.0, "restarts": 0}
     node = {"type": "spectrum", "input": [], "pid": os.getpid(), "saves_result": True, "live": {}}
-    return blank_record(path.resolve().name, "complete") | {
+    return blank_status(path.resolve().name, "complete") | {
         **counts,
         "seconds": round(seconds, 3),
         "warnings": list(fid.warnings),

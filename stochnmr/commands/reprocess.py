@@ -135,7 +135,7 @@ def _save(progress: Progress, folder: ClaimedFolder, stop: Stop, failure: Except
             terminal.show_tallest_peak(name, result)
         is_whole = merger.pulses + merger.lost == progress.length
         status: Status = "failed" if failure else "complete" if is_whole else "stopped"
-        folder.write_record(record := progress.record(status, str(failure) if failure else None))
+        folder.write_status(record := progress.record(status, str(failure) if failure else None))
     except OSError as error:
         raise RunError(f"{folder.path} cannot be written to: {error.strerror}") from None
     terminal.warn(record["warnings"], is_final=True)

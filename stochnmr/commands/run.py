@@ -22,12 +22,12 @@ from stochnmr.graph.graph_file import GraphFile
 from stochnmr.graph.plan import Plan
 from stochnmr.graph.stop import Stop
 from stochnmr.graph.validation import make_plan
-from stochnmr.runtime.coordinator.manifest import new_ledger
-from stochnmr.runtime.coordinator.resuming import resumed_ledger
+from stochnmr.runtime.coordinator.manifest import new_manifest
+from stochnmr.runtime.coordinator.resuming import resumed_manifest
 from stochnmr.runtime.in_process import InProcess
 from stochnmr.runtime.orders import RESET
-from stochnmr.runtime.processes.remote_host import Follower
-from stochnmr.runtime.processes.spawning import Nursery
+from stochnmr.runtime.processes.remote_host import RemoteHost
+from stochnmr.runtime.processes.spawning import ForkServer
 from stochnmr.runtime.processes.supervisor import Supervisor
 from stochnmr.runtime.runner import Runner
 from stochnmr.runtime.status import Status
@@ -37,7 +37,7 @@ _WRITE_SECONDS = 0.5
 
 
 def run_graph(
-    description: GraphFile, options: Options, stop: Stop, nursery: Nursery | None
+    description: GraphFile, options: Options, stop: Stop, fork_server: ForkServer | None
 ) -> None:
     terminal = JsonLog() if options.json_logs else Terminal()
     with contextlib.ExitStack() as cleanup:
@@ -48,15 +48,15 @@ def run_graph(
         is_resumed = options.resume and folder.holds_earlier_run and not _never_began(folder)
         runner: Runner
         if network and options.host and options.host != plan.hosts.leader:
-            runner = Follower(plan, folder.path, stop, options.host, network)
+            runner = RemoteHost(plan, folder.path, stop, options.host, network)
         else:
-            ledger = resumed_ledger(plan, folder) if is_resumed else new_ledger(plan)
+            manifest = resumed_manifest(plan, folder) if is_resumed else new_manifest(plan)
             runner_class = (
                 InProcess
                 if options.in_process
-                else partial(Supervisor, network=network, nursery=nursery)
+                else partial(Supervisor, network=network, fork_server=fork_server)
             )
-            runner = runner_class(plan, ledger, folder.path, stop)
+            runner = runner_class(plan, manifest, folder.path, stop)
         cleanup.callback(runner.close)
         if network:
             terminal.say(f"Waiting until these hosts are up: {', '.join(plan.hosts.tables)}")
@@ -92,7 +92,7 @@ def _never_began(folder: ClaimedFolder) -> bool:
     if (folder.path / MANIFEST_NAME).exists():
         return False
     try:
-        return folder.read_record().get("checkpoint", 0) is None
+        return folder.read_status().get("checkpoint", 0) is None
     except InputError:
         return False
 
@@ -125,7 +125,7 @@ class _Run:
         threading.Timer(0.05, importlib.import_module, ["stochnmr.dashboards.figures"]).start()
         try:
             while runner.advance():
-                if runner.conductor.skips_last_solve and runner.conductor.is_saved:
+                if runner.coordinator.skips_last_solve and runner.coordinator.is_saved:
                     self._skip_last_solve()
                     break
                 if runner.is_up and time.monotonic() >= self._next_show:
@@ -133,7 +133,7 @@ class _Run:
                 elif not runner.is_up:
                     self.terminal.warn(runner.warnings)
         except KeyboardInterrupt:
-            if not runner.conductor.is_saved:
+            if not runner.coordinator.is_saved:
                 self._give_up()
             self._skip_last_solve()
         finally:
@@ -150,14 +150,14 @@ class _Run:
         raise RunError(error) from None
 
     def _skip_last_solve(self) -> None:
-        runner, conductor = self._runner, self._runner.conductor
+        runner, coordinator = self._runner, self._runner.coordinator
         runner.close(keep_viewers=True)
-        if unfinished := conductor.unfinished_estimators():
-            has_more = runner.record("running")["length"] != conductor.heard()
+        if unfinished := coordinator.unfinished_estimators():
+            has_more = runner.record("running")["length"] != coordinator.heard()
             runner.warnings.append(
                 f"the last solve of {', '.join(map(repr, unfinished))} was skipped, so the results"
                 " are older than the checkpoint; to finish them, add --resume"
-                + f" --pulses {conductor.heard()}"
+                + f" --pulses {coordinator.heard()}"
                 * has_more
             )
 
@@ -167,12 +167,12 @@ class _Run:
         with self._writing():
             self._folder.begin(self._is_resumed)
             self._runner.begin()
-            if hub := self._runner.hub:
-                self._folder.write_contact(hub.contact.address, hub.contact.token)
+            if server := self._runner.server:
+                self._folder.write_contact(server.contact.address, server.contact.token)
         self._write(record)
         if record["resumed_from"] is not None:
             self.terminal.say(f"Resuming from pulse {record['resumed_from']:,}")
-            if not record["resumed_from"] and any(self._runner.conductor.ledger.sent.values()):
+            if not record["resumed_from"] and any(self._runner.coordinator.manifest.sent.values()):
                 self.terminal.say("The means to remove have changed, so all is summed again")
             for key, value in {one["key"]: one["value"] for one in record["changes"]}.items():
                 if key != RESET:
@@ -204,7 +204,7 @@ class _Run:
         if self._runner.stop.requested and not self._has_said_stopping:
             self._has_said_stopping = True
             self.terminal.say("Stopping: saving what was heard. Ctrl-C again ends the run at once.")
-        if self._runner.conductor.is_saved and long_solves(record) and not self._has_said_solving:
+        if self._runner.coordinator.is_saved and long_solves(record) and not self._has_said_solving:
             self._has_said_solving = True
             keys = "Ctrl-C again" if self._runner.stop.requested else "Ctrl-C twice"
             self.terminal.say(
@@ -215,7 +215,7 @@ class _Run:
 
     def _write(self, record: dict[str, Any]) -> None:
         with self._writing():
-            self._folder.write_record(record)
+            self._folder.write_status(record)
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:

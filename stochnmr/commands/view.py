@@ -20,7 +20,7 @@ _RECORD_SECONDS = 0.25
 
 def view_run(path: Path, port: int, headless: bool) -> None:
     folder, terminal = RunFolder(path), Terminal()
-    record = folder.current_record()
+    record = folder.current_status()
     is_live = record["status"] == "running"
     if not (is_live or folder.read_results(record)):
         raise InputError(f"{path}: the run saved no result")
@@ -36,7 +36,7 @@ def view_run(path: Path, port: int, headless: bool) -> None:
             open_in_browser(server.control_url)
         if run:
             _show_live(server, folder, run, _shown_nodes(record), stop)
-            _show_saved(server, folder, folder.current_record())
+            _show_saved(server, folder, folder.current_status())
         wait_for(stop)
 
 
@@ -52,7 +52,7 @@ def _shown_nodes(record: dict[str, Any]) -> list[str]:
 
 
 def _show_saved(server: Server, folder: RunFolder, record: dict[str, Any]) -> None:
-    server.show_record(record)
+    server.show_status(record)
     results = folder.read_results(record)
     for name in [name for name in _shown_nodes(record) if name in results] or results:
         server.show(name, results[name])
@@ -68,6 +68,6 @@ def _show_live(
 
     for name in nodes:
         threading.Thread(target=follow, args=(name,), daemon=True).start()
-    while not stop.requested and (record := folder.current_record())["status"] == "running":
-        server.show_record(record)
+    while not stop.requested and (record := folder.current_status())["status"] == "running":
+        server.show_status(record)
         time.sleep(_RECORD_SECONDS)

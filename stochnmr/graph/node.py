@@ -152,7 +152,7 @@ class Viewer(Node):
     def show(self, source: str, latest: Block | Result) -> None:
         raise NotImplementedError
 
-    def show_record(self, record: Mapping[str, Any]) -> None:
+    def show_status(self, record: Mapping[str, Any]) -> None:
         """Take the state of the whole run, as run.json holds it."""
 
 

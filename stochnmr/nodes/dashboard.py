@@ -43,8 +43,8 @@ class Dashboard(Viewer):
     def show(self, source: str, latest: Block | Result) -> None:
         self._server.show(source, latest)
 
-    def show_record(self, record: Mapping[str, Any]) -> None:
-        self._server.show_record(record)
+    def show_status(self, record: Mapping[str, Any]) -> None:
+        self._server.show_status(record)
 
     def close(self) -> None:
         if self._server:

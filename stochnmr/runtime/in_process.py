@@ -11,12 +11,12 @@ from typing import Any
 from stochnmr.graph.node import Viewer
 from stochnmr.graph.plan import Plan
 from stochnmr.graph.stop import Stop
-from stochnmr.runtime.coordinator.manifest import Ledger
-from stochnmr.runtime.drivers import Post, make_driver
+from stochnmr.runtime.coordinator.manifest import Manifest
+from stochnmr.runtime.drivers import DriverContext, make_driver
 from stochnmr.runtime.failure import Failure
 from stochnmr.runtime.runner import Runner
 from stochnmr.stream import End, Message, Result
-from stochnmr.transports.control import Hub, ask
+from stochnmr.transports.control import ControlServer, ask
 from stochnmr.transports.tap import Tap
 
 _MOMENT = 0.01
@@ -24,18 +24,20 @@ _Work = Callable[[], Iterable[Message]]
 
 
 class InProcess(Runner):
-    def __init__(self, plan: Plan, ledger: Ledger, folder: Path | None, stop: Stop) -> None:
-        super().__init__(plan, ledger, folder, stop)
+    def __init__(self, plan: Plan, manifest: Manifest, folder: Path | None, stop: Stop) -> None:
+        super().__init__(plan, manifest, folder, stop)
         #: The latest result of each estimator, and the exception behind `failure`.
         self.results: dict[str, Result] = {}
         self.error: Exception | None = None
-        self.hub = Hub(self.private_folder) if folder else None
-        steer = partial(ask, self.hub.contact) if self.hub else None
-        orders = self.conductor.orders
+        self.server = ControlServer(self.private_folder) if folder else None
+        steer = partial(ask, self.server.contact) if self.server else None
+        orders = self.coordinator.orders
         self._solved = threading.Event()
         self._drivers = {
             name: make_driver(
-                Post(node, plan.run, plan.role(name), folder, stop, orders, steer, self._solved.set)
+                DriverContext(
+                    node, plan.run, plan.role(name), folder, stop, orders, steer, self._solved.set
+                )
             )
             for name, node in plan.nodes.items()
         }
@@ -57,32 +59,32 @@ class InProcess(Runner):
                 list(self._pass_on(name, self._drivers[name].open_if_ready))
             self.is_up = not self.stop.requested
             return self.is_up
-        self._conduct()
+        self._coordinate()
         until = time.monotonic() + _MOMENT
         if any(is_waiting or time.monotonic() >= until for is_waiting in self._steps):
             return True
-        self._conduct()
-        with self._conducting():
-            self.conductor.conclude(is_whole=not self.failure)
+        self._coordinate()
+        with self._coordinating():
+            self.coordinator.conclude(is_whole=not self.failure)
         return False
 
-    def _conduct(self) -> None:
+    def _coordinate(self) -> None:
         self._listen()
         self._pass_on_orders()
-        with self._conducting():
+        with self._coordinating():
             drivers = self._drivers.items()
             progress = {name: one.progress() for name, one in drivers if one.node.gives}
-            self.conductor.update(progress, has_failed=bool(self.failure))
+            self.coordinator.update(progress, has_failed=bool(self.failure))
         self._pass_on_orders()
 
     def _listen(self) -> None:
-        pause = _MOMENT if self.conductor.orders.pause else 0
-        for route, request in self.hub.receive(pause) if self.hub else ():
+        pause = _MOMENT if self.coordinator.orders.pause else 0
+        for route, request in self.server.receive(pause) if self.server else ():
             if "command" in request:
                 self._take_command(route, request)
         for tap in self._taps.values():
             tap.flush()
-        self.conductor.orders.is_watched = (
+        self.coordinator.orders.is_watched = (
             not self.folder  # the caller of a run from Python takes each result
             or any(tap.is_in_use for tap in self._taps.values())
             or any(driver.is_watched() for driver in self._drivers.values())
@@ -92,7 +94,7 @@ class InProcess(Runner):
         for name, driver in self._drivers.items():
             if self._is_working(name):
                 try:
-                    driver.obey(self.conductor.orders)
+                    driver.obey(self.coordinator.orders)
                 except Exception as error:
                     list(self._pass_on(name, partial(self._failing, name, error)))
 
@@ -107,7 +109,7 @@ class InProcess(Runner):
     def show(self, record: Mapping[str, Any]) -> None:
         for driver in self._drivers.values():
             if isinstance(driver.node, Viewer) and driver.is_started:
-                driver.node.show_record(record)
+                driver.node.show_status(record)
                 self.control_url = self.control_url or driver.node.report.get("control_url")
 
     def close(self, keep_viewers: bool = False) -> None:

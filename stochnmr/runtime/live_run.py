@@ -21,7 +21,7 @@ class LiveRun:
 
     def __init__(self, folder: str | Path) -> None:
         self._folder = RunFolder(Path(folder))
-        self._folder.read_record()
+        self._folder.read_status()
 
     def ask(self, command: str, **arguments: Any) -> dict[str, Any]:
         """Send any command by name, and give its answer."""
@@ -35,7 +35,7 @@ class LiveRun:
 
     def status(self) -> dict[str, Any]:
         """What run.json holds, also after the run has ended."""
-        return self._folder.current_record()
+        return self._folder.current_status()
 
     def pause(self) -> int:
         """Play no more until `resume`. Gives the next pulse's index, once the queues are empty."""

@@ -11,22 +11,22 @@ from stochnmr.errors import InputError
 from stochnmr.formats.run.scratch import ScratchFolder
 from stochnmr.graph.plan import Plan
 from stochnmr.graph.stop import Stop
-from stochnmr.runtime.coordinator.coordinator import Conductor
-from stochnmr.runtime.coordinator.manifest import Ledger
+from stochnmr.runtime.coordinator.coordinator import Coordinator
+from stochnmr.runtime.coordinator.manifest import Manifest
 from stochnmr.runtime.failure import Failure
-from stochnmr.runtime.status import Bookkeeper, Status
-from stochnmr.transports.control import Hub, Note, Route
+from stochnmr.runtime.status import Status, StatusBuilder
+from stochnmr.transports.control import ControlServer, Note, Route
 
 
 class Runner(ABC):
     #: Where commands come in. A run from Python has none.
-    hub: Hub | None = None
+    server: ControlServer | None = None
 
-    def __init__(self, plan: Plan, ledger: Ledger, folder: Path | None, stop: Stop) -> None:
+    def __init__(self, plan: Plan, manifest: Manifest, folder: Path | None, stop: Stop) -> None:
         self.plan = plan
         self.folder = folder
         self.stop = stop
-        self.conductor = Conductor(plan, ledger, folder, stop)
+        self.coordinator = Coordinator(plan, manifest, folder, stop)
         #: True once every node is ready. Pulses flow from the next `advance` on.
         self.is_up = False
         #: The first failure that ended the run.
@@ -35,7 +35,7 @@ class Runner(ABC):
         #: The address of a dashboard on this host, with the token that lets it steer.
         self.control_url: str | None = None
         self._failed: list[str] = []
-        self._bookkeeper = Bookkeeper(self.conductor)
+        self._status_builder = StatusBuilder(self.coordinator)
 
     @cached_property
     def _scratch(self) -> ScratchFolder:
@@ -61,8 +61,8 @@ class Runner(ABC):
     def close(self, keep_viewers: bool = False) -> None:
         """End the nodes, at once if they are still working."""
         if not keep_viewers and "_scratch" in vars(self):
-            if self.hub:
-                self.hub.close()
+            if self.server:
+                self.server.close()
             self._scratch.close()
 
     def record(self, status: Status) -> dict[str, Any]:
@@ -70,11 +70,11 @@ class Runner(ABC):
         statuses = self.statuses()
         for one in statuses.values():
             one.pop("control_url", None)
-        return self._bookkeeper.record(status, statuses, self.failure, self.warnings)
+        return self._status_builder.record(status, statuses, self.failure, self.warnings)
 
     def begin(self) -> None:
         """The folder is ready: leave in it what a resume needs."""
-        self.conductor.write_ledger()
+        self.coordinator.write_manifest()
 
     def abort(self, cause: str) -> None:
         """Stop the run as failed, through no fault of a node."""
@@ -82,7 +82,7 @@ class Runner(ABC):
         self.stop.requested = True
 
     @contextmanager
-    def _conducting(self) -> Iterator[None]:
+    def _coordinating(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
@@ -91,9 +91,9 @@ class Runner(ABC):
             self.abort(str(error))
 
     def _take_command(self, route: Route, request: Note) -> None:
-        assert self.hub
-        with self._conducting():
-            self.conductor.take(request, partial(self.hub.send, route))
+        assert self.server
+        with self._coordinating():
+            self.coordinator.take(request, partial(self.server.send, route))
 
     def _fail(self, failure: Failure) -> None:
         """Stop the run, so that the other nodes drain and save. Only a viewer can be spared."""

@@ -9,8 +9,8 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any, Literal
 
-from stochnmr.formats.run.folder import RECORD_FORMAT
-from stochnmr.runtime.coordinator.coordinator import Conductor
+from stochnmr.formats.run.folder import STATUS_FORMAT
+from stochnmr.runtime.coordinator.coordinator import Coordinator
 from stochnmr.runtime.failure import Failure
 from stochnmr.runtime.orders import RESET, Change
 
@@ -25,10 +25,10 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
 
-def blank_record(name: str, status: Status) -> dict[str, Any]:
+def blank_status(name: str, status: Status) -> dict[str, Any]:
     """Every key of run.json, for whichever command fills it in."""
     return {
-        "format": RECORD_FORMAT,
+        "format": STATUS_FORMAT,
         "name": name,
         "status": status,
         **dict.fromkeys(("pulses", "lost", "rate", "seconds", "restarts", "checkpoint"), 0),
@@ -56,10 +56,10 @@ def _logged(changes: list[Change]) -> list[dict[str, Any]]:
     ]
 
 
-class Bookkeeper:
-    def __init__(self, conductor: Conductor) -> None:
-        self._conductor = conductor
-        self._blank = blank_record(conductor.plan.description.name, "running")
+class StatusBuilder:
+    def __init__(self, coordinator: Coordinator) -> None:
+        self._coordinator = coordinator
+        self._blank = blank_status(coordinator.plan.description.name, "running")
         self._first: tuple[float, dict[str, int]] | None = None
         self._counts: deque[tuple[float, dict[str, int]]] = deque()
 
@@ -70,15 +70,15 @@ class Bookkeeper:
         failure: Failure | None,
         warnings: list[str],
     ) -> dict[str, Any]:
-        conductor, now = self._conductor, time.monotonic()
-        plan, ledger, live = conductor.plan, conductor.ledger, conductor.live_settings()
+        coordinator, now = self._coordinator, time.monotonic()
+        plan, manifest, live = coordinator.plan, coordinator.manifest, coordinator.live_settings()
         nodes: dict[str, dict[str, Any]] = {
             name: {"pulses": 0, "lost": 0, "restarts": 0, **one} for name, one in statuses.items()
         }
         counts = {name: node["pulses"] for name, node in nodes.items()}
         self._first = self._first or (now, counts)
         rates = self._rates(now, counts, over_whole_run=status != "running")
-        warnings = [*warnings, *conductor.warnings]
+        warnings = [*warnings, *coordinator.warnings]
         pace = [node.get("position", 0) for n, node in nodes.items() if plan.role(n).sets_the_pace]
         for name, node in nodes.items():
             planned = plan.nodes[name]
@@ -104,16 +104,16 @@ class Bookkeeper:
             "rate": rates[counter],
             "seconds": round(now - self._first[0], 3),
             "dashboard": next((node["url"] for node in nodes.values() if "url" in node), None),
-            "paused": bool(conductor.orders.pause) and status == "running",
-            "resumed_from": ledger.resumed_from,
-            "checkpoint": ledger.pulse(plan),
+            "paused": bool(coordinator.orders.pause) and status == "running",
+            "resumed_from": manifest.resumed_from,
+            "checkpoint": manifest.pulse(plan),
             "restarts": sum(node["restarts"] for node in nodes.values()),
-            "changes": _logged(ledger.changes),
+            "changes": _logged(manifest.changes),
             "error": failure and str(failure),
             "traceback": failure and failure.traceback,
             "warnings": warnings,
             "nodes": nodes,
-            "graph": ledger.graph,
+            "graph": manifest.graph,
         }
 
     def _rates(self, now: float, counts: dict[str, int], over_whole_run: bool) -> dict[str, float]:

@@ -12,7 +12,7 @@ import msgpack
 
 from stochnmr.errors import InputError, RunError
 from stochnmr.transports import sockets, wire
-from stochnmr.transports.sockets import Bell, Network, Socket
+from stochnmr.transports.sockets import Network, Socket, Wakeup
 
 Note = dict[str, Any]
 Route = tuple[Socket, bytes]
@@ -45,14 +45,14 @@ def _unpack(packed: bytes) -> Note:
 
 @dataclass(frozen=True)
 class Contact:
-    """How to reach a hub: on its own host with its token, and from another through `peer`."""
+    """How to reach a server: on its own host with its token, and from another through `peer`."""
 
     address: str
     token: str = ""
     peer: tuple[Network, str] | None = None
 
 
-class Hub:
+class ControlServer:
     """The supervisor's end."""
 
     def __init__(self, private_folder: Path, network: Network | None = None) -> None:
@@ -83,15 +83,15 @@ class Hub:
             socket.close(linger=200)  # for the last answers
 
 
-class Spoke:
+class ControlClient:
     """The other end."""
 
     def __init__(self, contact: Contact) -> None:
         self._socket = sockets.connect(contact.address, _MAX_NOTE_BYTES, contact.peer)
         self._token = contact.token
 
-    def receive(self, timeout: float, bell: Bell | None = None) -> Iterator[Note]:
-        sockets.wait_for_any([self._socket], timeout, bell)
+    def receive(self, timeout: float, wakeup: Wakeup | None = None) -> Iterator[Note]:
+        sockets.wait_for_any([self._socket], timeout, wakeup)
         while sockets.has_message(self._socket):
             yield _unpack(self._socket.recv())
 
@@ -107,12 +107,12 @@ def ask(
 ) -> Note:
     """Send a command to a run, from any thread, and wait for the answer."""
     until = time.monotonic() + _ANSWER_SECONDS
-    with contextlib.closing(Spoke(contact)) as spoke:
+    with contextlib.closing(ControlClient(contact)) as client:
         try:
-            spoke.send({"command": command, **arguments})
+            client.send({"command": command, **arguments})
         except (TypeError, OverflowError) as error:
             raise InputError(error) from None
-        while (answer := next(spoke.receive(0.25), None)) is None:
+        while (answer := next(client.receive(0.25), None)) is None:
             if not is_alive():
                 raise InputError("the run has ended")
             if time.monotonic() > until:

@@ -1,7 +1,7 @@
 """The two ends of an edge, with flow control by credit.
 
 The receiver sends [taken, window, password]: how many messages it has finished with, and how many
-more it will hold. If it can read the sender's shelf, it adds the slots that it gives back. Its
+more it will hold. If it can read the sender's pool, it adds the slots that it gives back. Its
 first note is the handshake, since nothing is sent without credit. Its note after the end
 acknowledges the stream with a count. What a broken connection swallowed is sent again over the
 next.
@@ -19,7 +19,7 @@ from stochnmr.errors import RunError
 from stochnmr.stream import Block, End, Message
 from stochnmr.transports import sockets, wire
 from stochnmr.transports.outlet import MAX_WINDOW, Credit, Outlet, read_credit
-from stochnmr.transports.shared_memory import Borrower, Shelf
+from stochnmr.transports.shared_memory import SlotPool, SlotReader
 from stochnmr.transports.sockets import Network
 
 LOSSLESS_WINDOW = 8
@@ -45,9 +45,9 @@ class Sender(Outlet):
         super().__init__(socket, lossless)
         self._password = secrets.token_hex(8)
         self.address = f"{self._password}#{address}"
-        self._shelf: Shelf | None = None
+        self._pool: SlotPool | None = None
         with contextlib.suppress(OSError):
-            self._shelf = Shelf(address, self._password)
+            self._pool = SlotPool(address, self._password)
         self._unacknowledged: deque[Message] = deque()
         self._past_routes: set[bytes] = set()
         self._last: Message | None = None
@@ -91,9 +91,9 @@ class Sender(Outlet):
             done = self._unacknowledged.popleft()
             self.weight -= weight(done) if self.lossless else 0
         self.taken, self.window = max(self.taken, credit.taken), min(credit.window, MAX_WINDOW)
-        self._encode.shelf = None if credit.slots is None else self._shelf
-        if self._shelf and credit.slots:
-            self._shelf.take_back(credit.slots)
+        self._encode.pool = None if credit.slots is None else self._pool
+        if self._pool and credit.slots:
+            self._pool.take_back(credit.slots)
         if route != self.route:
             self._past_routes.add(self.route)
             self.route, self.sent = route, self.taken
@@ -110,9 +110,9 @@ class Receiver:
         password, _, place = address.partition("#")
         self._password, place = (password, place) if password.isalnum() else ("", address)
         self.socket = sockets.connect(place, wire.MAX_MESSAGE_BYTES, peer)
-        self._borrower: Borrower | None = None
+        self._reader: SlotReader | None = None
         with contextlib.suppress(OSError):
-            self._borrower = None if peer else Borrower(place, self._password)
+            self._reader = None if peer else SlotReader(place, self._password)
         self._window = window
         self.taken = self._acknowledged = 0
         self._acknowledged_at = 0.0
@@ -123,7 +123,7 @@ class Receiver:
         while sockets.has_message(self.socket):
             head, payloads = sockets.read_with_payloads(self.socket)
             if head:
-                number, message = wire.decode(head, payloads, self._borrower)
+                number, message = wire.decode(head, payloads, self._reader)
                 if number > self.taken:
                     raise RunError(f"message {number} arrived in place of message {self.taken}")
                 if number == self.taken:
@@ -145,5 +145,5 @@ class Receiver:
 
     def acknowledge(self) -> None:
         self._acknowledged, self._acknowledged_at = self.taken, time.monotonic()
-        slots = [self._borrower.done_with()] if self._borrower else []
+        slots = [self._reader.done_with()] if self._reader else []
         sockets.tell(self.socket, msgpack.packb((self.taken, self._window, self._password, *slots)))

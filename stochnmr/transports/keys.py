@@ -46,7 +46,7 @@ def read_secret(path: Path) -> str:
     return secret
 
 
-class _Doorkeeper:
+class _KeyCheck:
     def __init__(self, trusted: Collection[str]) -> None:
         self._trusted = trusted
 
@@ -61,4 +61,4 @@ def admit_only(trusted: frozenset[str]) -> None:
 
     authenticator = ThreadAuthenticator(zmq.Context.instance())
     authenticator.start()
-    authenticator.configure_curve_callback("*", _Doorkeeper(trusted))
+    authenticator.configure_curve_callback("*", _KeyCheck(trusted))

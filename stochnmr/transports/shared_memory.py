@@ -36,8 +36,8 @@ def _link(address: str) -> Path:
     import resource  # which Windows lacks
 
     if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
-        raise OSError("a shelf would use up addresses, which are limited")
-    return Path(address.removeprefix("ipc://") + ".shelf")
+        raise OSError("a pool would use up addresses, which are limited")
+    return Path(address.removeprefix("ipc://") + ".pool")
 
 
 def _mapped(file: int, access: int) -> mmap.mmap:
@@ -46,7 +46,7 @@ def _mapped(file: int, access: int) -> mmap.mmap:
     return memory
 
 
-class Shelf:
+class SlotPool:
     """The sender's side. Raises OSError if the system will not have it."""
 
     def __init__(self, address: str, password: str) -> None:
@@ -91,21 +91,21 @@ class Shelf:
                 self._free.append(slot)
 
 
-class Borrower:
-    """The receiver's side. Raises OSError unless it can read this edge's shelf."""
+class SlotReader:
+    """The receiver's side. Raises OSError unless it can read this edge's pool."""
 
     def __init__(self, address: str, password: str) -> None:
         # Had the sender died, the link might lead to a file of some later process.
         file = os.open(_link(address), os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
         try:
             if os.pread(file, len(password), _SIZE - len(password)) != (password.encode() or None):
-                raise OSError("it is not this edge's shelf")
+                raise OSError("it is not this edge's pool")
             self._memory = memoryview(_mapped(file, mmap.ACCESS_READ))
         finally:
             os.close(file)
         self._watched: dict[int, weakref.ref[Array]] = {}
         self._done: deque[int] = deque()
-        _borrowers.add(self)
+        _readers.add(self)
 
     def borrow(self, slot: int) -> Array:
         """The slot's bytes, read-only. Every view of them keeps this array alive."""
@@ -129,10 +129,10 @@ class Borrower:
 
 def _keep_what_a_child_may_read() -> None:
     """A forked process takes its parent's arrays for copies, and cannot say when it is done."""
-    for borrower in _borrowers:
-        borrower.keep_for_good()
+    for reader in _readers:
+        reader.keep_for_good()
 
 
-_borrowers: weakref.WeakSet[Borrower] = weakref.WeakSet()
+_readers: weakref.WeakSet[SlotReader] = weakref.WeakSet()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_keep_what_a_child_may_read)

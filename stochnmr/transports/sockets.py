@@ -142,7 +142,7 @@ def read_with_payloads(socket: Socket) -> tuple[bytes, list[memoryview]]:
     return head, payloads
 
 
-class Bell:
+class Wakeup:
     """Lets any thread end another's `wait_for_any`."""
 
     def __init__(self) -> None:
@@ -150,20 +150,22 @@ class Bell:
         self._button.setblocking(False)
         self.descriptor = self._gong.fileno()
 
-    def ring(self) -> None:
+    def set(self) -> None:
         with contextlib.suppress(BlockingIOError):  # it rings already
             self._button.send(b".")
 
-    def silence(self) -> None:
+    def clear(self) -> None:
         self._gong.recv(4096)
 
 
-def wait_for_any(sockets: Iterable[Socket], timeout: float, bell: Bell | None = None) -> list[Any]:
-    """Those that have a message, as soon as one has or the bell rings, or after `timeout` s."""
+def wait_for_any(
+    sockets: Iterable[Socket], timeout: float, wakeup: Wakeup | None = None
+) -> list[Any]:
+    """Those that have a message, as soon as one has or the wakeup rings, or after `timeout` s."""
     watched: list[tuple[Any, int]] = [(socket, _POLLIN) for socket in sockets]
-    watched += [(bell.descriptor, _POLLIN)] if bell else []
+    watched += [(wakeup.descriptor, _POLLIN)] if wakeup else []
     ready = [one for one, _ in zmq.zmq_poll(watched, math.ceil(1000 * timeout))]
-    if bell and bell.descriptor in ready:
-        bell.silence()
-        ready.remove(bell.descriptor)
+    if wakeup and wakeup.descriptor in ready:
+        wakeup.clear()
+        ready.remove(wakeup.descriptor)
     return ready

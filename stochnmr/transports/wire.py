@@ -1,6 +1,6 @@
 """The wire format: one msgpack frame, then one frame of raw bytes for each array.
 
-If the arrays lie on the edge's shelf instead, the msgpack frame ends with the number of their slot.
+If the arrays lie on the edge's pool instead, the msgpack frame ends with the number of their slot.
 """
 
 import dataclasses
@@ -15,7 +15,7 @@ import numpy as np
 
 from stochnmr.errors import RunError
 from stochnmr.stream import Array, Block, End, Header, Mark, MarkKind, Message, Result, seal
-from stochnmr.transports.shared_memory import Borrower, Shelf, room_for
+from stochnmr.transports.shared_memory import SlotPool, SlotReader, room_for
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 2**31
@@ -31,10 +31,10 @@ def plain_value(value: object) -> object:
 
 
 class Encoder:
-    """For one thread. It puts arrays on its `shelf`, if it has one with room."""
+    """For one thread. It puts arrays on its `pool`, if it has one with room."""
 
     def __init__(self) -> None:
-        self.shelf: Shelf | None = None
+        self.pool: SlotPool | None = None
         self._pack = msgpack.Packer(default=plain_value).pack
 
     def __call__(self, number: int, message: Message) -> tuple[bytes, list[Array]]:
@@ -44,7 +44,7 @@ class Encoder:
         for name, array in named.items():
             layout.append((name, _name_of(array.dtype), array.shape))
             arrays.append(np.ascontiguousarray(array))
-        if self.shelf and (slot := self.shelf.put(arrays)) is not None:
+        if self.pool and (slot := self.pool.put(arrays)) is not None:
             return self._pack((VERSION, number, kind, fields, layout, slot)), []
         return self._pack((VERSION, number, kind, fields, layout)), arrays
 
@@ -70,7 +70,7 @@ def _name_of(dtype: "np.dtype[np.generic]") -> str:
 
 
 def decode(
-    head: bytes, payloads: Sequence[memoryview], borrower: Borrower | None = None
+    head: bytes, payloads: Sequence[memoryview], reader: SlotReader | None = None
 ) -> tuple[int, Message]:
     """The number and the message. Its arrays are read-only views of the payloads or the slot."""
     try:
@@ -79,8 +79,8 @@ def decode(
             raise ValueError(f"its format is version {version}, not {VERSION}")
         _count(number)
         places, arrays = _places(layout), {}
-        if slot and borrower:
-            lent = borrower.borrow(*slot)
+        if slot and reader:
+            lent = reader.borrow(*slot)
             for name, dtype, shape, offset in places:
                 arrays[name] = np.ndarray(shape, dtype, lent, offset)
         else:

@@ -58,7 +58,7 @@ def reprocessed(cluster, tmp_path, monkeypatch):
     def run(description, recording, **options):
         out = tmp_path / "again"
         reprocess(description, recording, Cluster(cluster.address), out=out, force=True, **options)
-        record = RunFolder(out).read_record()
+        record = RunFolder(out).read_status()
         return record, RunFolder(out).read_results(record)
 
     return run

@@ -15,7 +15,7 @@ STORED = Path(__file__).with_name("stored") / "format-1" / "earliest"
 
 def test_results_open_whole():
     folder = RunFolder(STORED / "run")
-    record = folder.read_record()
+    record = folder.read_status()
     results = folder.read_results(record)
     assert list(results) == ["correlator", "spectrum"]
     for name, result in results.items():

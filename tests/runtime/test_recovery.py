@@ -18,7 +18,7 @@ from stochnmr.graph.graph_file import load_graph_file
 from stochnmr.graph.stop import Stop
 from stochnmr.graph.validation import make_plan
 from stochnmr.runtime.coordinator.checkpoints import Checkpoints
-from stochnmr.runtime.coordinator.manifest import new_ledger
+from stochnmr.runtime.coordinator.manifest import new_manifest
 from stochnmr.runtime.orders import AT_THE_END, Orders, Progress, Saved
 from support import (
     LINE,
@@ -242,14 +242,14 @@ def test_a_manifest_that_cannot_be_written_leaves_the_last_checkpoint_whole(cli)
 
 def test_a_node_that_ended_before_a_checkpoint_enters_its_last_state():
     plan = make_plan(load_graph_file("sliced"))
-    ledger, orders = new_ledger(plan), Orders("", checkpoint=7)
+    manifest, orders = new_manifest(plan), Orders("", checkpoint=7)
     names = [name for name, node in plan.nodes.items() if not node.is_viewer]
     progress = {name: Progress(saved=[Saved(7, 3, 500, 0)]) for name in names}
     progress["correlator"] = Progress(
         saved=[Saved(6, 2, 400, 0), Saved(AT_THE_END, 3, 900, 0)], is_finished=True
     )
-    assert Checkpoints(plan, ledger, orders, Stop()).update(progress, is_steady=True)
-    assert (ledger.positions["sampler"], ledger.positions["correlator"]) == (500, 900)
+    assert Checkpoints(plan, manifest, orders, Stop()).update(progress, is_steady=True)
+    assert (manifest.positions["sampler"], manifest.positions["correlator"]) == (500, 900)
 
 
 def test_a_node_that_hangs_at_its_end_is_noticed(cli):

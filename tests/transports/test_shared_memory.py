@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 from stochnmr import Block, RunError
-from stochnmr.transports import shared_memory as shelf
-from stochnmr.transports import wire
+from stochnmr.transports import shared_memory, wire
 from stochnmr.transports.edges import LOSSLESS_WINDOW, Receiver, Sender
-from stochnmr.transports.sockets import Bell, wait_for_any
+from stochnmr.transports.sockets import Wakeup, wait_for_any
 from support import wait_until
 
 shared = pytest.mark.skipif(not hasattr(os, "memfd_create"), reason="only Linux shares memory")
@@ -42,8 +41,8 @@ class Edge:
         self.receiver.socket.close()
 
 
-def is_on_a_shelf(array):
-    return getattr(array.base, "nbytes", 0) == shelf.SLOT_BYTES
+def is_on_a_pool(array):
+    return getattr(array.base, "nbytes", 0) == shared_memory.SLOT_BYTES
 
 
 @pytest.fixture
@@ -54,12 +53,17 @@ def folder(tmp_path_factory):
 @shared
 def test_a_slot_is_used_again_only_once_the_last_view_of_it_has_gone(folder):
     with Edge(folder) as edge:
-        kept = [edge.carry(np.full(101, n, "i2"))[5:7] for n in range(2 * shelf.SLOTS)]
-        assert list(map(is_on_a_shelf, kept)) == [True] * shelf.SLOTS + [False] * shelf.SLOTS
+        kept = [edge.carry(np.full(101, n, "i2"))[5:7] for n in range(2 * shared_memory.SLOTS)]
+        assert (
+            list(map(is_on_a_pool, kept))
+            == [True] * shared_memory.SLOTS + [False] * shared_memory.SLOTS
+        )
         del kept[1::2]
-        later = [is_on_a_shelf(edge.carry(np.full(101, -1, "i2"))) for _ in range(200)]
+        later = [is_on_a_pool(edge.carry(np.full(101, -1, "i2"))) for _ in range(200)]
         assert later[-1]
-        assert np.array_equal(np.concatenate(kept), np.arange(0, 2 * shelf.SLOTS, 2).repeat(2))
+        assert np.array_equal(
+            np.concatenate(kept), np.arange(0, 2 * shared_memory.SLOTS, 2).repeat(2)
+        )
 
 
 @shared
@@ -67,7 +71,7 @@ def test_an_array_cannot_be_made_writable_and_outlives_its_edge(folder):
     with Edge(folder) as edge:
         values = edge.carry(np.arange(9000.0))
     del edge
-    assert is_on_a_shelf(values)
+    assert is_on_a_pool(values)
     with pytest.raises(ValueError, match="WRITEABLE"):
         values.flags.writeable = True
     assert np.array_equal(values, np.arange(9000.0))
@@ -78,19 +82,19 @@ def test_an_array_cannot_be_made_writable_and_outlives_its_edge(folder):
 def test_arrays_too_large_for_a_slot_go_through_the_socket(folder, extra, fits):
     with Edge(folder) as edge:
         values = np.random.default_rng(0).integers(
-            256, size=shelf.SLOT_BYTES // 2 + extra, dtype="u1"
+            256, size=shared_memory.SLOT_BYTES // 2 + extra, dtype="u1"
         )
-        assert is_on_a_shelf(edge.carry(values)) == fits
+        assert is_on_a_pool(edge.carry(values)) == fits
 
 
 @shared
 def test_a_backlog_of_large_blocks_takes_bounded_room(folder, monkeypatch):
-    monkeypatch.setattr(shelf, "MOST_BYTES", 5 * 2048)
+    monkeypatch.setattr(shared_memory, "MOST_BYTES", 5 * 2048)
     with Edge(folder) as edge:
         kept = [edge.carry(np.full(1024, n, "u1")) for n in range(8)]
-        assert list(map(is_on_a_shelf, kept)) == [True] * 5 + [False] * 3
+        assert list(map(is_on_a_pool, kept)) == [True] * 5 + [False] * 3
         kept.clear()
-        assert [is_on_a_shelf(edge.carry(np.zeros(1024, "u1"))) for _ in range(50)][-1]
+        assert [is_on_a_pool(edge.carry(np.zeros(1024, "u1"))) for _ in range(50)][-1]
 
 
 @shared
@@ -99,7 +103,7 @@ def test_a_forked_process_keeps_a_block_that_its_parent_has_dropped(folder):
     reading, writing = os.pipe()
     with Edge(folder) as edge:
         values = edge.carry(np.ones(100))
-        assert is_on_a_shelf(values)
+        assert is_on_a_pool(values)
         if not (child := os.fork()):
             os.close(writing)
             os.read(reading, 1)
@@ -121,7 +125,7 @@ def test_under_a_limit_on_addresses_the_socket_carries_all(folder):
     resource.setrlimit(resource.RLIMIT_AS, (2**46, before[1]))
     try:
         with Edge(folder) as edge:
-            assert not is_on_a_shelf(edge.carry(np.arange(10.0)))
+            assert not is_on_a_pool(edge.carry(np.arange(10.0)))
     finally:
         resource.setrlimit(resource.RLIMIT_AS, before)
 
@@ -131,33 +135,33 @@ def test_a_link_that_leads_to_other_memory_is_not_trusted(folder, tmp_path_facto
     elsewhere = tmp_path_factory.mktemp("s")
 
     def mislead():
-        (link,), (other,) = folder.glob("*.shelf"), elsewhere.glob("*.shelf")
+        (link,), (other,) = folder.glob("*.pool"), elsewhere.glob("*.pool")
         link.unlink()
         link.symlink_to(other)
 
     with Edge(elsewhere), Edge(folder, mislead) as edge:
-        assert not is_on_a_shelf(edge.carry(np.arange(10.0)))
+        assert not is_on_a_pool(edge.carry(np.arange(10.0)))
 
 
 def test_without_shared_memory_the_socket_carries_all(folder, monkeypatch):
     monkeypatch.delattr(os, "memfd_create", raising=False)
     with Edge(folder) as edge:
-        assert not is_on_a_shelf(edge.carry(np.arange(10.0)))
+        assert not is_on_a_pool(edge.carry(np.arange(10.0)))
 
 
 @shared
-def test_a_slot_is_refused_by_a_receiver_that_has_no_shelf(folder):
+def test_a_slot_is_refused_by_a_receiver_that_has_no_pool(folder):
     encode = wire.Encoder()
-    encode.shelf = shelf.Shelf(f"ipc://{folder}/edge", "password")
+    encode.pool = shared_memory.SlotPool(f"ipc://{folder}/edge", "password")
     head, payloads = encode(0, Block(0, values=[1.0]))
     with pytest.raises(RunError, match="malformed"):
         wire.decode(head, payloads)
 
 
 @pytest.mark.timeout(60)
-def test_a_bell_ends_a_wait_whether_it_rings_before_or_during_it():
-    bell = Bell()
-    bell.ring()
-    assert wait_for_any([], 1000, bell) == []
-    threading.Timer(0.01, bell.ring).start()
-    assert wait_for_any([], 1000, bell) == []
+def test_a_wakeup_ends_a_wait_whether_it_rings_before_or_during_it():
+    wakeup = Wakeup()
+    wakeup.set()
+    assert wait_for_any([], 1000, wakeup) == []
+    threading.Timer(0.01, wakeup.set).start()
+    assert wait_for_any([], 1000, wakeup) == []

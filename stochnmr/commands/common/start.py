@@ -8,7 +8,7 @@ from pathlib import Path
 
 from stochnmr.commands.common.signals import stop_on_signals
 from stochnmr.graph.stop import Stop
-from stochnmr.runtime.processes.spawning import Nursery, early_nursery
+from stochnmr.runtime.processes.spawning import ForkServer, early_fork_server
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,9 @@ class Options:
 
 
 @contextmanager
-def starting(options: Options) -> Iterator[tuple[Stop, Nursery | None]]:
+def starting(options: Options) -> Iterator[tuple[Stop, ForkServer | None]]:
     is_all_here = not (options.in_process or options.host)
-    with stop_on_signals() as stop, early_nursery(is_all_here) as nursery:
-        yield stop, nursery
-    if nursery:  # no node has run in this process, whose last collections would take 0.2 s
+    with stop_on_signals() as stop, early_fork_server(is_all_here) as fork_server:
+        yield stop, fork_server
+    if fork_server:  # no node has run in this process, whose last collections would take 0.2 s
         gc.freeze()

@@ -77,7 +77,7 @@ class Server:
         with self._putting:
             self._feed.put(source, latest)
 
-    def show_record(self, record: Mapping[str, Any]) -> None:
+    def show_status(self, record: Mapping[str, Any]) -> None:
         # A page that was opened without the token must not find it in a node's report.
         nodes = {
             name: {key: value for key, value in node.items() if key != "control_url"}

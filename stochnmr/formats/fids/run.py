@@ -6,7 +6,7 @@ import numpy as np
 
 from stochnmr.errors import InputError
 from stochnmr.fid import SAMPLING, Dimension, Fid
-from stochnmr.formats.run.folder import RECORD_NAME, RunFolder
+from stochnmr.formats.run.folder import STATUS_NAME, RunFolder
 from stochnmr.formats.run.results import load_result
 from stochnmr.formats.run.results_axes import axis_facts
 from stochnmr.stream import Result
@@ -19,8 +19,8 @@ def _has_kernel(result: Result) -> bool:
 def read_run(path: Path) -> Fid:
     """Of a folder or a result file. The axis is a spectrum's, and the errors a correlator's."""
     folder = RunFolder(path if path.is_dir() else path.parent)
-    is_of_run = (folder.path / RECORD_NAME).exists()
-    saved = folder.read_results(folder.read_record()) if is_of_run else {}
+    is_of_run = (folder.path / STATUS_NAME).exists()
+    saved = folder.read_results(folder.read_status()) if is_of_run else {}
     saved = {name: result for name, result in saved.items() if _has_kernel(result)}
     wanted = list(saved.values()) if path.is_dir() else [load_result(path)]
     if not wanted or not _has_kernel(wanted[0]):

@@ -17,7 +17,7 @@ from stochnmr.formats.run.checkpoints import MANIFEST_NAME, CheckpointFolder, st
 from stochnmr.formats.run.folder import (
     CONTACT_NAME,
     LOCK_NAME,
-    RECORD_NAME,
+    STATUS_NAME,
     RunFolder,
     result_files,
     result_names,
@@ -46,7 +46,7 @@ class ClaimedFolder(RunFolder):
         """
         super().__init__(path)
         self._inventory = Inventory(path)
-        self._wanted = {RECORD_NAME, *itertools.chain(*files.values())}
+        self._wanted = {STATUS_NAME, *itertools.chain(*files.values())}
         # The system drops the lock when its holder dies, however it dies.
         self._lock = FileLock(path / LOCK_NAME, timeout=0)
         self._has_begun = False
@@ -86,7 +86,7 @@ class ClaimedFolder(RunFolder):
             )
         earlier = in_the_way | (ours & {self.path / MANIFEST_NAME})
         if earlier and not may_replace:
-            shown = RECORD_NAME if self.path / RECORD_NAME in earlier else self._name(max(earlier))
+            shown = STATUS_NAME if self.path / STATUS_NAME in earlier else self._name(max(earlier))
             raise InputError(
                 f"it already holds {shown}; choose another --out, or add --force to overwrite"
             )
@@ -119,9 +119,9 @@ class ClaimedFolder(RunFolder):
     def _still_there(self, names: Iterable[str]) -> set[str]:
         return {name for name in names if files_named(self.path, [name])}
 
-    def write_record(self, record: Mapping[str, Any]) -> None:
+    def write_status(self, record: Mapping[str, Any]) -> None:
         """Write run.json. That of a run which has ended is written even to a full disk."""
-        path, text = self.path / RECORD_NAME, to_json(record, indent=2)
+        path, text = self.path / STATUS_NAME, to_json(record, indent=2)
         if record["status"] == "running":
             save_interim(path, lambda file: file.write(text.encode()))
         else:
@@ -159,7 +159,7 @@ def _read_among(files: Collection[Path], inputs: Iterable[Path]) -> set[Path]:
 def _implied_by_record(folder: RunFolder, files: Mapping[str, Iterable[str]]) -> set[str]:
     """What run.json shows to have been written, in a folder that has no inventory."""
     try:
-        record = folder.read_record()
+        record = folder.read_status()
         nodes = record["nodes"] if record["checkpoint"] is not None else {}  # else it never began
         recorders = [name for name, node in nodes.items() if node["type"] == "recorder"]
         recorders = [name for name in recorders if not record["graph"]["nodes"][name]["path"]]
@@ -167,7 +167,7 @@ def _implied_by_record(folder: RunFolder, files: Mapping[str, Iterable[str]]) ->
     except (InputError, KeyError, TypeError, AttributeError):
         return set()
     estimators = [name for name in result_files(record) if name in nodes]
-    names = {RECORD_NAME, CONTACT_NAME}
+    names = {STATUS_NAME, CONTACT_NAME}
     names.update(*map(result_names, estimators), *(files.get(name, ()) for name in nodes))
     names.update(f"{name}{suffix}" for name in recorders for suffix in (META, DATA))
     names.update(f"{name}.csv" for name in estimators if nodes[name]["type"] == "peaks")

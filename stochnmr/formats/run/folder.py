@@ -15,8 +15,8 @@ from stochnmr.formats.run.results import load_result
 from stochnmr.formats.structured_text import parse_json
 from stochnmr.stream import Result
 
-RECORD_FORMAT = 1
-RECORD_NAME = "run.json"
+STATUS_FORMAT = 1
+STATUS_NAME = "run.json"
 CONTACT_NAME = ".control"
 LOCK_NAME = ".lock"
 
@@ -61,12 +61,12 @@ class RunFolder:
             return isinstance(error, Timeout)
         return False
 
-    def read_record(self) -> dict[str, Any]:
+    def read_status(self) -> dict[str, Any]:
         """What run.json holds."""
-        path = self.path / RECORD_NAME
+        path = self.path / STATUS_NAME
         try:
             record: dict[str, Any] = parse_json(path.read_bytes())
-            if record["format"] > RECORD_FORMAT:
+            if record["format"] > STATUS_FORMAT:
                 raise ValueError(f"its format is {record['format']}; a later stochnmr is needed")
             result_files(record)
         except OSError as error:
@@ -75,10 +75,10 @@ class RunFolder:
             raise InputError(f"{path}: not the record of a run: {error}") from None
         return record
 
-    def current_record(self) -> dict[str, Any]:
+    def current_status(self) -> dict[str, Any]:
         """The record, which says so if the run was killed."""
         was_in_use = self.is_in_use()  # first, or else a run that just ended would seem killed
-        record = self.read_record()
+        record = self.read_status()
         if record["status"] == "running" and not (was_in_use or self.is_in_use()):
             error = (
                 "the run was killed; these are its last saved results, which --resume brings up to"

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from stochnmr.graph.plan import Plan
 from stochnmr.graph.stop import Stop
-from stochnmr.runtime.coordinator.manifest import Ledger
+from stochnmr.runtime.coordinator.manifest import Manifest
 from stochnmr.runtime.orders import AT_THE_END, Orders, Progress, Saved
 
 # The run goes on for at least this many times the processor time that a checkpoint took.
@@ -19,13 +19,13 @@ def _saved_at(mark: int, progress: Progress) -> Saved | None:
 class Checkpoints:
     """A set of states is consistent if no node's is from later than that of a node it feeds."""
 
-    def __init__(self, plan: Plan, ledger: Ledger, orders: Orders, stop: Stop) -> None:
-        self._plan, self._ledger, self._orders, self._stop = plan, ledger, orders, stop
+    def __init__(self, plan: Plan, manifest: Manifest, orders: Orders, stop: Stop) -> None:
+        self._plan, self._manifest, self._orders, self._stop = plan, manifest, orders, stop
         self._count = 0
         self._due: float | None = None
 
     def update(self, progress: Mapping[str, Progress], is_steady: bool) -> bool:
-        """True if the ledger has a new checkpoint. None is taken while a node restarts."""
+        """True if the manifest has a new checkpoint. None is taken while a node restarts."""
         orders, now = self._orders, time.monotonic()
         self._due = self._due or now + self._plan.run.checkpoint
         if not (is_steady and all(one.can_save for one in progress.values())):
@@ -37,7 +37,7 @@ class Checkpoints:
         return False
 
     def _has_moved(self, progress: Mapping[str, Progress]) -> bool:
-        positions = self._ledger.positions
+        positions = self._manifest.positions
         return any(one.position != positions.get(name, 0) for name, one in progress.items())
 
     def _commit_if_complete(self, progress: Mapping[str, Progress]) -> bool:
@@ -56,10 +56,10 @@ class Checkpoints:
         return True
 
     def publish(self) -> None:
-        """Let the nodes drop older states. Not before the ledger is on disk."""
+        """Let the nodes drop older states. Not before the manifest is on disk."""
         orders = self._orders
         orders.committed, orders.checkpoint = orders.checkpoint, 0
-        orders.serials = dict(self._ledger.serials)
+        orders.serials = dict(self._manifest.serials)
 
     def enter_final(self, progress: Mapping[str, Progress]) -> bool:
         """Enter the states from the end of the stream. True if they hold all that was heard.
@@ -76,10 +76,10 @@ class Checkpoints:
         if not (saved or all(one.is_finished for one in progress.values())):
             return False
         self._enter(saved)
-        self._ledger.is_final = True
+        self._manifest.is_final = True
         self._orders.checkpoint = 0
         return True
 
     def _enter(self, saved: Mapping[str, Saved]) -> None:
-        self._ledger.serials.update({name: one.serial for name, one in saved.items()})
-        self._ledger.positions.update({name: one.position for name, one in saved.items()})
+        self._manifest.serials.update({name: one.serial for name, one in saved.items()})
+        self._manifest.positions.update({name: one.position for name, one in saved.items()})

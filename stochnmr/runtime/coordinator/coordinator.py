@@ -10,7 +10,7 @@ from stochnmr.formats.run.folder import snapshot_folder
 from stochnmr.graph.plan import Plan
 from stochnmr.graph.stop import Stop
 from stochnmr.runtime.coordinator.checkpoints import Checkpoints
-from stochnmr.runtime.coordinator.manifest import Ledger
+from stochnmr.runtime.coordinator.manifest import Manifest
 from stochnmr.runtime.coordinator.reviews import Reviews
 from stochnmr.runtime.orders import RESET, Change, Orders, Progress
 from stochnmr.transports.control import Note
@@ -21,20 +21,20 @@ COMMANDS = ("pause", "resume", "stop", "skip", "snapshot", "reset", "set")
 Task = Generator[None, None, Note]
 
 
-class Conductor:
+class Coordinator:
     """Turns the nodes' progress and the user's commands into `orders`."""
 
-    def __init__(self, plan: Plan, ledger: Ledger, folder: Path | None, stop: Stop) -> None:
+    def __init__(self, plan: Plan, manifest: Manifest, folder: Path | None, stop: Stop) -> None:
         #: With every change so far.
         self.plan = plan
-        self.ledger = ledger
-        self.orders = Orders(ledger.run_id, first_pulses=ledger.first_pulses)
-        self.orders.serials, self.orders.changes = dict(ledger.serials), ledger.changes
-        self.orders.resumed_from = ledger.sent
+        self.manifest = manifest
+        self.orders = Orders(manifest.run_id, first_pulses=manifest.first_pulses)
+        self.orders.serials, self.orders.changes = dict(manifest.serials), manifest.changes
+        self.orders.resumed_from = manifest.sent
         self._folder, self._stop = folder, stop
         self._files = CheckpointFolder(folder) if folder and plan.run.checkpoint else None
-        self._checkpoints = Checkpoints(plan, ledger, self.orders, stop)
-        self._reviews = Reviews(plan, ledger, self.orders, stop)
+        self._checkpoints = Checkpoints(plan, manifest, self.orders, stop)
+        self._reviews = Reviews(plan, manifest, self.orders, stop)
         self._progress: Mapping[str, Progress] = {}
         self._behind = [
             n for n, node in plan.nodes.items() if not (node.is_viewer or plan.role(n).runs_ahead)
@@ -47,12 +47,12 @@ class Conductor:
         self._reached = 0
         self._pauses = self._snapshots = 0
         self._tasks: list[tuple[Task, Callable[[Note], None]]] = []
-        for change in ledger.changes:
+        for change in manifest.changes:
             self._check(change)
 
     @property
     def warnings(self) -> list[str]:
-        return list(filter(None, [*self.ledger.warnings, self._reviews.warning]))
+        return list(filter(None, [*self.manifest.warnings, self._reviews.warning]))
 
     def update(
         self, progress: Mapping[str, Progress], is_steady: bool = True, has_failed: bool = False
@@ -67,29 +67,29 @@ class Conductor:
             for change in changes:
                 with blaming(f"{change.by} decided on a change that is refused"):
                     self._check(change)
-                self.ledger.changes.append(change)
-            self.write_ledger()
+                self.manifest.changes.append(change)
+            self.write_manifest()
         if self._files and not self.is_saved:
             if is_steady and not has_failed and self._checkpoints.enter_final(progress):
-                self.write_ledger()
-                self.orders.serials, self.is_saved = dict(self.ledger.serials), True
+                self.write_manifest()
+                self.orders.serials, self.is_saved = dict(self.manifest.serials), True
             elif self._checkpoints.update(progress, is_steady):
-                self.write_ledger()
+                self.write_manifest()
                 self._checkpoints.publish()
         self._work_on_tasks()
 
     def conclude(self, is_whole: bool) -> None:
         """The run has ended: whole, if every node has drained and saved."""
         if self._files and is_whole and self._checkpoints.enter_final(self._progress):
-            self.write_ledger()
-            for name, serial in self.ledger.serials.items():
+            self.write_manifest()
+            for name, serial in self.manifest.serials.items():
                 self._files.remove_states(name, is_kept=serial.__eq__)
         while self._tasks:
             self._tasks.pop()[1]({"refusal": "the run has ended"})
 
-    def write_ledger(self) -> None:
+    def write_manifest(self) -> None:
         if self._files:
-            self.ledger.write(self._files)
+            self.manifest.write(self._files)
 
     def take(self, request: Note, answer: Callable[[Note], None]) -> None:
         self._tasks.append((self._task(request), answer))
@@ -200,7 +200,7 @@ class Conductor:
 
     def _change(self, change: Change) -> Task:
         """The nodes stand still until the pulse is on disk, so that a recovery repeats it."""
-        changes = self.ledger.changes
+        changes = self.manifest.changes
         if change.key != RESET:
             settings = (
                 self.plan.changed(change.nodes[0], change.key, change.value)
@@ -224,8 +224,8 @@ class Conductor:
         # Nodes that are catching up must first tell the pulses that others already have.
         earlier = [one.pulse or 0 for one in changes if one.by == change.by]
         positions = [one.position for one in nodes.values()]
-        pulse = max(self._reached, self.ledger.reached, *earlier, *positions)
+        pulse = max(self._reached, self.manifest.reached, *earlier, *positions)
         changes[number] = change._replace(pulse=pulse)
         self._check(change)
-        self.write_ledger()
+        self.write_manifest()
         return {"pulse": pulse}

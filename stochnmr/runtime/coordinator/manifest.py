@@ -13,7 +13,7 @@ from stochnmr.runtime.orders import Change
 
 
 @dataclass
-class Ledger:
+class Manifest:
     graph: dict[str, Any]
     run_id: str = field(default_factory=lambda: secrets.token_hex(8))
     #: For each node, its file in the last checkpoint and the index of its next pulse there.
@@ -48,14 +48,14 @@ class Ledger:
         folder.write_manifest(vars(self) | {"changes": changes})
 
 
-def new_ledger(plan: Plan) -> Ledger:
-    """The ledger of a run that has no pulses yet."""
+def new_manifest(plan: Plan) -> Manifest:
+    """The manifest of a run that has no pulses yet."""
     input_bytes = {
         name: sum(file.stat().st_size for file in _files(node.paths))
         for name, node in plan.nodes.items()
         if not node.inputs
     }
-    return Ledger(json.loads(json.dumps(plan.resolved())), input_bytes=input_bytes)
+    return Manifest(json.loads(json.dumps(plan.resolved())), input_bytes=input_bytes)
 
 
 def _files(paths: list[Path]) -> set[Path]:

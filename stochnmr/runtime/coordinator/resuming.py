@@ -1,4 +1,4 @@
-"""Fitting a stored ledger to the graph that resumes it, unless that would spoil the sums."""
+"""Fitting a stored manifest to the graph that resumes it, unless that would spoil the sums."""
 
 import dataclasses
 import json
@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from stochnmr.errors import InputError
 from stochnmr.formats.run.checkpoints import CheckpointFolder
-from stochnmr.formats.run.folder import RECORD_NAME, RunFolder
+from stochnmr.formats.run.folder import STATUS_NAME, RunFolder
 from stochnmr.graph.plan import Plan
-from stochnmr.runtime.coordinator.manifest import Ledger, new_ledger
+from stochnmr.runtime.coordinator.manifest import Manifest, new_manifest
 from stochnmr.runtime.orders import RESET, Change
 
 # The keys of [run] on which no sum depends.
@@ -30,42 +30,42 @@ class _Difference(NamedTuple):
         )
 
 
-def resumed_ledger(plan: Plan, folder: RunFolder) -> Ledger:
-    """The ledger in `folder`, fitted to `plan`. Raises InputError if the two do not fit."""
-    files, fresh = CheckpointFolder(folder.path), new_ledger(plan)
-    if (manifest := files.read_manifest()) is None:
+def resumed_manifest(plan: Plan, folder: RunFolder) -> Manifest:
+    """The manifest in `folder`, fitted to `plan`. Raises InputError if the two do not fit."""
+    files, fresh = CheckpointFolder(folder.path), new_manifest(plan)
+    if (stored := files.read_manifest()) is None:
         raise InputError(f"{folder.path}: it holds no checkpoint to resume from")
     try:
-        keys = {key.name for key in dataclasses.fields(Ledger)}
-        ledger = Ledger(**{key: value for key, value in manifest.items() if key in keys})
-        ledger.changes = [Change(*change) for change in ledger.changes]
-        _fit_settings(ledger, fresh.graph, plan)
-        resized = _resized_sources(ledger, fresh, plan)
+        keys = {key.name for key in dataclasses.fields(Manifest)}
+        manifest = Manifest(**{key: value for key, value in stored.items() if key in keys})
+        manifest.changes = [Change(*change) for change in manifest.changes]
+        _fit_settings(manifest, fresh.graph, plan)
+        resized = _resized_sources(manifest, fresh, plan)
     except (TypeError, KeyError, AttributeError) as error:
         raise InputError(f"{files.path}: not a readable checkpoint: {error!r}") from None
-    if plan.run.pulses and plan.run.pulses < ledger.pulse(plan):
+    if plan.run.pulses and plan.run.pulses < manifest.pulse(plan):
         raise InputError(
             f"cannot resume: 'run.pulses' is {plan.run.pulses:,}, but the checkpoint is at pulse"
-            f" {ledger.pulse(plan):,}"
+            f" {manifest.pulse(plan):,}"
         )
-    reported = folder.read_record()["nodes"] if (folder.path / RECORD_NAME).exists() else {}
-    ledger.warnings += [
+    reported = folder.read_status()["nodes"] if (folder.path / STATUS_NAME).exists() else {}
+    manifest.warnings += [
         f"node {name!r}: {fault}"
-        for name, table in ledger.graph["nodes"].items()
+        for name, table in manifest.graph["nodes"].items()
         if name in plan.nodes
         for fault in plan.opened[name].earlier_faults(table, reported.get(name, {}))
     ]
-    ledger.graph, ledger.input_bytes = fresh.graph, fresh.input_bytes
-    ledger.sent = {name: _sent(ledger, plan, name) for name in plan.nodes}
-    _note_reached(ledger, plan, reported)
-    if any(plan.opened[name].depends_on_length for name in resized) and ledger.positions:
-        ledger = _from_the_start(ledger, fresh, plan)
-    ledger.resumed_from, ledger.is_final = ledger.pulse(plan), False
-    return ledger
+    manifest.graph, manifest.input_bytes = fresh.graph, fresh.input_bytes
+    manifest.sent = {name: _sent(manifest, plan, name) for name in plan.nodes}
+    _note_reached(manifest, plan, reported)
+    if any(plan.opened[name].depends_on_length for name in resized) and manifest.positions:
+        manifest = _from_the_start(manifest, fresh, plan)
+    manifest.resumed_from, manifest.is_final = manifest.pulse(plan), False
+    return manifest
 
 
-def _fit_settings(ledger: Ledger, new: Mapping[str, Any], plan: Plan) -> None:
-    old, given = ledger.graph, plan.resolved(with_defaults=False)
+def _fit_settings(manifest: Manifest, new: Mapping[str, Any], plan: Plan) -> None:
+    old, given = manifest.graph, plan.resolved(with_defaults=False)
     for difference in _differences(old["run"], new["run"], given["run"]):
         if difference.key not in _HARMLESS:
             raise difference.refusal("run")
@@ -80,7 +80,7 @@ def _fit_settings(ledger: Ledger, new: Mapping[str, Any], plan: Plan) -> None:
         if node.is_viewer or not (is_new or differences):
             continue
         if plan.takes_results(name):  # it starts afresh from the next result
-            ledger.serials.pop(name, None)
+            manifest.serials.pop(name, None)
         elif is_new:
             raise InputError(
                 f"cannot resume: node {name!r} is new, and has missed the pulses so far"
@@ -88,15 +88,17 @@ def _fit_settings(ledger: Ledger, new: Mapping[str, Any], plan: Plan) -> None:
         elif not (node.is_estimator and changed <= live):
             fixed = [one for one in differences if one.key.split(".")[0] not in live]
             raise (fixed or differences)[0].refusal(name)
-    ledger.changes = [
+    manifest.changes = [
         change._replace(nodes=[name for name in change.nodes if change.key in kept.get(name, ())])
-        for change in ledger.changes
+        for change in manifest.changes
     ]
-    ledger.wanted_reviews = ledger.wanted_reviews and {
-        name: index for name, index in ledger.wanted_reviews.items() if name in (*plan.nodes, "run")
+    manifest.wanted_reviews = manifest.wanted_reviews and {
+        name: index
+        for name, index in manifest.wanted_reviews.items()
+        if name in (*plan.nodes, "run")
     }
     if old["run"]["stop_at_snr"] != new["run"]["stop_at_snr"]:
-        ledger.limit = None
+        manifest.limit = None
 
 
 def _differences(old: Any, new: Any, given: Any, path: str = "") -> Iterator[_Difference]:
@@ -118,33 +120,33 @@ def _differences(old: Any, new: Any, given: Any, path: str = "") -> Iterator[_Di
         yield _Difference(path, json.dumps(old), json.dumps(new))
 
 
-def _resized_sources(ledger: Ledger, fresh: Ledger, plan: Plan) -> list[str]:
+def _resized_sources(manifest: Manifest, fresh: Manifest, plan: Plan) -> list[str]:
     """The sources that may now give another number of pulses. A file that has shrunk is refused."""
     resized = []
     for name, size in fresh.input_bytes.items():
-        before = ledger.input_bytes.get(name, size)
+        before = manifest.input_bytes.get(name, size)
         if size < before:
             raise InputError(
                 f"cannot resume: node {name!r} reads {plan.nodes[name].paths[0]}, which has shrunk"
                 f" from {before:,} to {size:,} bytes"
             )
-        if size > before or ledger.graph["run"]["pulses"] != plan.run.pulses:
+        if size > before or manifest.graph["run"]["pulses"] != plan.run.pulses:
             resized.append(name)
     return resized
 
 
-def _sent(ledger: Ledger, plan: Plan, name: str) -> int:
+def _sent(manifest: Manifest, plan: Plan, name: str) -> int:
     """A source's own state may be older than that of the nodes that it feeds."""
     nodes = [plan.nodes[name]] if plan.nodes[name].inputs else plan.consumers(name)
-    return max((ledger.positions.get(node.name, 0) for node in nodes), default=0)
+    return max((manifest.positions.get(node.name, 0) for node in nodes), default=0)
 
 
-def _from_the_start(ledger: Ledger, fresh: Ledger, plan: Plan) -> Ledger:
+def _from_the_start(manifest: Manifest, fresh: Manifest, plan: Plan) -> Manifest:
     """Every pulse will differ from the one in the sums, so all are summed again."""
     cause = "the source's pulses depend on their number, which a resume has changed"
     if any(node.node_class.is_live for node in plan.nodes.values()):
-        ledger.warnings.append(f"{cause} at pulse {ledger.pulse(plan):,}")
-        return ledger
+        manifest.warnings.append(f"{cause} at pulse {manifest.pulse(plan):,}")
+        return manifest
     writers = [
         name
         for name, node in plan.opened.items()
@@ -152,26 +154,26 @@ def _from_the_start(ledger: Ledger, fresh: Ledger, plan: Plan) -> Ledger:
     ]
     return dataclasses.replace(
         fresh,
-        run_id=ledger.run_id,
-        changes=[change for change in ledger.changes if change.by == "command"],
-        sent=ledger.sent,
-        warnings=ledger.warnings
+        run_id=manifest.run_id,
+        changes=[change for change in manifest.changes if change.by == "command"],
+        sent=manifest.sent,
+        warnings=manifest.warnings
         + [f"{cause}; node {name!r} keeps the earlier ones that it wrote" for name in writers],
     )
 
 
-def _note_reached(ledger: Ledger, plan: Plan, reported: Mapping[str, Any]) -> None:
-    reached = {name: _reached(ledger, plan, name, reported.get(name, {})) for name in plan.nodes}
-    ledger.reached = max(ledger.reached, *(reached[name] for name in plan.counters()))
+def _note_reached(manifest: Manifest, plan: Plan, reported: Mapping[str, Any]) -> None:
+    reached = {name: _reached(manifest, plan, name, reported.get(name, {})) for name in plan.nodes}
+    manifest.reached = max(manifest.reached, *(reached[name] for name in plan.counters()))
     for name, node in plan.nodes.items():
         if node.node_class.is_live:  # a gap, since the spins have rested
-            ledger.first_pulses[name] = max(reached[name], ledger.first_pulses.get(name, 0)) + 1
+            manifest.first_pulses[name] = max(reached[name], manifest.first_pulses.get(name, 0)) + 1
 
 
-def _reached(ledger: Ledger, plan: Plan, name: str, last: Mapping[str, Any]) -> int:
+def _reached(manifest: Manifest, plan: Plan, name: str, last: Mapping[str, Any]) -> int:
     """A pulse index that the node has surely not passed. `last` is what run.json said of it."""
-    position = ledger.positions.get(name, 0)
-    if ledger.is_final and plan.nodes[name].inputs:
+    position = manifest.positions.get(name, 0)
+    if manifest.is_final and plan.nodes[name].inputs:
         return position
     position = max(position, sum(last.get(count, 0) for count in ("pulses", "lost", "omitted")))
     rate = max(last.get("rate", 0), 1 / plan.headers[name].repetition_time)

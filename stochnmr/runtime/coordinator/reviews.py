@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from stochnmr.graph.plan import Plan
 from stochnmr.graph.stop import Stop
-from stochnmr.runtime.coordinator.manifest import Ledger
+from stochnmr.runtime.coordinator.manifest import Manifest
 from stochnmr.runtime.orders import Change, Orders, Progress, decision_delay
 
 # Stands for `stop_at_snr` among those who want reviews. No node can have this name.
@@ -17,15 +17,15 @@ _GROWTH = 1.15
 
 
 class Reviews:
-    def __init__(self, plan: Plan, ledger: Ledger, orders: Orders, stop: Stop) -> None:
-        self._plan, self._ledger, self._orders, self._stop = plan, ledger, orders, stop
+    def __init__(self, plan: Plan, manifest: Manifest, orders: Orders, stop: Stop) -> None:
+        self._plan, self._manifest, self._orders, self._stop = plan, manifest, orders, stop
         self._delay = max(decision_delay(one.repetition_time) for one in plan.headers.values())
-        if ledger.wanted_reviews is None:
+        if manifest.wanted_reviews is None:
             wishes = {name: node.next_review for name, node in plan.opened.items()}
-            ledger.wanted_reviews = {name: index for name, index in wishes.items() if index}
-        self._wanted = ledger.wanted_reviews
-        if plan.run.stop_at_snr and not ledger.limit:
-            reached = max([0, *ledger.positions.values(), *ledger.reviews])
+            manifest.wanted_reviews = {name: index for name, index in wishes.items() if index}
+        self._wanted = manifest.wanted_reviews
+        if plan.run.stop_at_snr and not manifest.limit:
+            reached = max([0, *manifest.positions.values(), *manifest.reviews])
             self._wanted.setdefault(_THE_RUN, reached + self._delay)
         else:
             self._wanted.pop(_THE_RUN, None)
@@ -60,7 +60,7 @@ class Reviews:
         assert self._plan.run.stop_at_snr
         ratios = [verdict["snr"] for verdict in verdicts.values() if "snr" in verdict]
         if ratios and min(ratios) >= self._plan.run.stop_at_snr:
-            self._ledger.limit = index + self._delay
+            self._manifest.limit = index + self._delay
             return
         self._wanted[_THE_RUN] = max(round(_GROWTH * index), index + self._delay)
         estimators = [name for name, node in self._plan.nodes.items() if node.is_estimator]
@@ -68,7 +68,7 @@ class Reviews:
             self.warning = "no node gives a signal-to-noise ratio, so 'stop_at_snr' has no effect"
 
     def _publish(self) -> None:
-        ledger, orders, wanted = self._ledger, self._orders, self._wanted.values()
-        orders.reviews = ledger.reviews = sorted({*ledger.reviews, *wanted})
+        manifest, orders, wanted = self._manifest, self._orders, self._wanted.values()
+        orders.reviews = manifest.reviews = sorted({*manifest.reviews, *wanted})
         orders.horizon = min(wanted) + self._delay if wanted else None
-        orders.limit = ledger.limit
+        orders.limit = manifest.limit

@@ -1,18 +1,18 @@
-"""Driving one node through its life. Both runners use these, so both give the same numbers."""
+"""Driving one node from its start to its end. Both runners use these, and so agree exactly."""
 
 from stochnmr.graph.node import Source
 from stochnmr.runtime.drivers.base import Driver
 from stochnmr.runtime.drivers.estimator import EstimatorDriver
-from stochnmr.runtime.drivers.lifecycle import Post
+from stochnmr.runtime.drivers.lifecycle import DriverContext
 from stochnmr.runtime.drivers.source import SourceDriver
 from stochnmr.runtime.drivers.viewer import ViewerDriver
 
-__all__ = ["Driver", "Post", "make_driver"]
+__all__ = ["Driver", "DriverContext", "make_driver"]
 
 
-def make_driver(post: Post) -> Driver:
-    if post.node.is_estimator:
-        return EstimatorDriver(post)
-    if post.node.is_viewer:
-        return ViewerDriver(post)
-    return (SourceDriver if issubclass(post.node.node_class, Source) else Driver)(post)
+def make_driver(context: DriverContext) -> Driver:
+    if context.node.is_estimator:
+        return EstimatorDriver(context)
+    if context.node.is_viewer:
+        return ViewerDriver(context)
+    return (SourceDriver if issubclass(context.node.node_class, Source) else Driver)(context)

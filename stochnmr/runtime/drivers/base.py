@@ -171,12 +171,12 @@ class Driver(Lifecycle):
         return max(self._next_in, min(ends))
 
     def _finish(self, end: int) -> Iterator[Message]:
-        if self.is_started and not self.post.role.runs_ahead:
+        if self.is_started and not self.context.role.runs_ahead:
             self._save(AT_THE_END)
         if self._counts_gaps:
             self._count_gap(end)
         if self.header:
-            yield from self._last_words()
+            yield from self._wind_up()
         self._end = End(max(end, self._next_out))
         if not self.is_solving:
             yield self._ended()
@@ -184,12 +184,12 @@ class Driver(Lifecycle):
     def _ended(self) -> End:
         if self.node.gives:  # a viewer goes on showing
             self.close()
-        if self.keeper:
-            self.keeper.check(wait=True)
+        if self.state_writer:
+            self.state_writer.check(wait=True)
         self.is_finished = True
         return self._end
 
-    def _last_words(self) -> Iterator[Message]:
+    def _wind_up(self) -> Iterator[Message]:
         with self._working():
             last = self.node.finish()
         yield from () if last is None else self._checked(last)

@@ -16,8 +16,8 @@ from stochnmr.formats.run.results import write_result
 from stochnmr.graph.node import Estimator
 from stochnmr.runtime.drivers.base import Driver
 from stochnmr.runtime.drivers.changes import ENDLESS
-from stochnmr.runtime.drivers.lifecycle import Post
-from stochnmr.runtime.drivers.live_solver import Job, Solve, Solver
+from stochnmr.runtime.drivers.lifecycle import DriverContext
+from stochnmr.runtime.drivers.live_solver import Job, LiveSolver, Solve
 from stochnmr.runtime.orders import RESET, Change, Orders
 from stochnmr.stream import Block, End, Message, Result
 
@@ -41,11 +41,11 @@ class EstimatorDriver(Driver):
     node: Estimator
     saved = (*Driver.saved, "_history", "_before_reset")
 
-    def __init__(self, post: Post) -> None:
-        super().__init__(post)
-        self._interval = _PACED_SOLVE_SECONDS if post.is_paced else _UNPACED_SOLVE_SECONDS
-        path = post.folder and post.folder / f"{post.node.name}.npz"
-        self._solver = Solver(self._interval, path, post.wake)
+    def __init__(self, context: DriverContext) -> None:
+        super().__init__(context)
+        self._interval = _PACED_SOLVE_SECONDS if context.is_paced else _UNPACED_SOLVE_SECONDS
+        path = context.folder and context.folder / f"{context.node.name}.npz"
+        self._solver = LiveSolver(self._interval, path, context.wake)
         self._results: dict[int, Result] = {}
         self._history: list[tuple[int, float]] = []
         self._before_reset = (0, 0)
@@ -86,8 +86,8 @@ class EstimatorDriver(Driver):
             return self._last_result(last) if last.future.done() else ()
         return super().poll()
 
-    def _carry_on(self, state: dict[str, Any]) -> None:
-        super()._carry_on(state)
+    def _resume(self, state: dict[str, Any]) -> None:
+        super()._resume(state)
         self._solver.is_stale = self._has_data  # the saved result may be older than the sums
 
     def _unprompted(self) -> Message | None:
@@ -120,7 +120,7 @@ class EstimatorDriver(Driver):
         return None
 
     def _solving(self) -> AbstractContextManager[None]:
-        return self._working(_SOLVE_TIMEOUTS * self.post.run.timeout)
+        return self._working(_SOLVE_TIMEOUTS * self.context.run.timeout)
 
     def _forget_live_solve(self) -> None:
         with self._solving():
@@ -169,7 +169,7 @@ class EstimatorDriver(Driver):
         assert self.header
         estimate, steps = self.node.snapshot(final), self.header.steps
         pulses, lost = self.pulses - self._before_reset[0], self.lost - self._before_reset[1]
-        is_changed = self._plan is not self.post.node
+        is_changed = self._plan is not self.context.node
 
         def job() -> Result:
             try:
@@ -211,18 +211,18 @@ class EstimatorDriver(Driver):
             yield result
 
     def _snapshot(self, number: int) -> Iterator[Message]:
-        assert self.post.folder
+        assert self.context.folder
         for result in self._converged_so_far():
-            path = snapshot_folder(self.post.folder, number) / f"{self.node.name}.npz"
-            Inventory(self.post.folder).save_new(path, partial(write_result, result=result))
+            path = snapshot_folder(self.context.folder, number) / f"{self.node.name}.npz"
+            Inventory(self.context.folder).save_new(path, partial(write_result, result=result))
             yield result
 
-    def _last_words(self) -> Iterator[Message]:
+    def _wind_up(self) -> Iterator[Message]:
         """Begin the last solve, once the sums are on disk. `poll` gives its result."""
         with self._working():
             self.node.finish()
-        wait(self.keeper.writing if self.keeper else ())
-        self._busy = max(self.node.patience, _SOLVE_TIMEOUTS * self.post.run.timeout)
+        wait(self.state_writer.writing if self.state_writer else ())
+        self._busy = max(self.node.patience, _SOLVE_TIMEOUTS * self.context.run.timeout)
         try:
             self._solver.begin_last(self._final_job())
         except NoEstimateError as error:

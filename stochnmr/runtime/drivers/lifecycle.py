@@ -15,7 +15,7 @@ from stochnmr.runtime.drivers.changes import ENDLESS, Changes
 from stochnmr.runtime.drivers.join import Join
 from stochnmr.runtime.drivers.marks import Marks
 from stochnmr.runtime.drivers.pacing import Pacer
-from stochnmr.runtime.drivers.state_writer import Keeper, restore, state_of
+from stochnmr.runtime.drivers.state_writer import StateWriter, restore, state_of
 from stochnmr.runtime.orders import AT_THE_END, Change, Orders, Progress
 from stochnmr.state import Stateful
 from stochnmr.stream import Header, Message
@@ -24,7 +24,7 @@ _FIRST_SLICE = 4096
 
 
 @dataclass(frozen=True)
-class Post:
+class DriverContext:
     """A node, and its place in a run."""
 
     node: NodePlan
@@ -56,33 +56,37 @@ class Lifecycle(Stateful):
         "_changes",
     )
 
-    def __init__(self, post: Post) -> None:
-        self.post = post
-        self.orders = post.orders
-        self.inputs = post.node.inputs
-        self._plan = post.node
+    def __init__(self, context: DriverContext) -> None:
+        self.context = context
+        self.orders = context.orders
+        self.inputs = context.node.inputs
+        self._plan = context.node
         self.node = self._build()
         self.header: Header | None = None
         self.pulses = self.lost = 0
         self.is_started = self.is_finished = False
-        self.keeper: Keeper | None = None
+        self.state_writer: StateWriter | None = None
         self._can_save = True
         self._is_closed = False
         self._busy: float | None = None
-        self._stop = post.stop
+        self._stop = context.stop
         self._pacer: Pacer | None = None
         self._headers: dict[int, Header] = {}
         self._ends: dict[int, int] = {}
         self._join = Join(len(self.inputs))
         self._next_in = self._next_out = 0
-        self._first_pulse = post.orders.first_pulses.get(post.node.name, 0)
+        self._first_pulse = context.orders.first_pulses.get(context.node.name, 0)
         self._omitted = 0
         self._marks = Marks()
-        self._changes = Changes(post.node.name)
+        self._changes = Changes(context.node.name)
 
     def _build(self) -> Node:
-        node = self._plan.build(self.post.run)
-        node.folder, node.run_id, node.stop = self.post.folder, self.orders.run_id, self.post.stop
+        node = self._plan.build(self.context.run)
+        node.folder, node.run_id, node.stop = (
+            self.context.folder,
+            self.orders.run_id,
+            self.context.stop,
+        )
         node.resumed_from = self.orders.resumed_from.get(self._plan.name, 0)
         return node
 
@@ -106,7 +110,7 @@ class Lifecycle(Stateful):
             is_finished=self.is_finished,
             held_for=self._changes.held_for,
             refusals=self._changes.refusals,
-            saved=self.keeper.saved if self.keeper else [],
+            saved=self.state_writer.saved if self.state_writer else [],
             can_save=self._can_save,
             marks=self._marks.passed,
             verdicts=self._marks.verdicts,
@@ -120,8 +124,8 @@ class Lifecycle(Stateful):
         self._changes.follow(orders.changes, self._refusal)
         if self.is_started and not self.is_finished:
             self._apply_changes(self.position)
-        if self.keeper:
-            self.keeper.drop_before(orders.serials.get(self._plan.name, 0))
+        if self.state_writer:
+            self.state_writer.drop_before(orders.serials.get(self._plan.name, 0))
 
     @property
     def is_solving(self) -> bool:
@@ -137,8 +141,8 @@ class Lifecycle(Stateful):
 
     def poll(self) -> Iterable[Message]:
         """Do the work that no message prompts."""
-        if self.keeper and self.keeper.writing:
-            self.keeper.check()
+        if self.state_writer and self.state_writer.writing:
+            self.state_writer.check()
         return () if (message := self._unprompted()) is None else (message,)
 
     def _unprompted(self) -> Message | None:
@@ -157,22 +161,28 @@ class Lifecycle(Stateful):
         header = self.header = self._open(self.node)
         yield header  # before the slow part, so that all nodes start side by side
         self.node.start()
-        post, name = self.post, self._plan.name
-        if post.role.sets_the_pace:
-            realtime = post.run.realtime and not self.node.is_live
+        context, name = self.context, self._plan.name
+        if context.role.sets_the_pace:
+            realtime = context.run.realtime and not self.node.is_live
             size = _FIRST_SLICE if self.inputs else ENDLESS
             self._pacer = Pacer(header.repetition_time, realtime, self._stop, size)
-        if post.folder and self.node.gives and (post.run.checkpoint or name in post.orders.serials):
-            self.keeper = Keeper(post.folder, name, post.orders.serials.get(name, 0))
-            if (state := self.keeper.load()) is not None:
-                self._carry_on(state)
+        if (
+            context.folder
+            and self.node.gives
+            and (context.run.checkpoint or name in context.orders.serials)
+        ):
+            self.state_writer = StateWriter(
+                context.folder, name, context.orders.serials.get(name, 0)
+            )
+            if (state := self.state_writer.load()) is not None:
+                self._resume(state)
         self.is_started = True
         self.obey(self.orders)
 
     def _open(self, node: Node) -> Header:
         return open_node(node, [header for _, header in sorted(self._headers.items())])
 
-    def _carry_on(self, state: dict[str, Any]) -> None:
+    def _resume(self, state: dict[str, Any]) -> None:
         self.restore(state["driver"])
         for change in self._changes.made(self.orders.changes):
             self._change_setting(change)
@@ -180,12 +190,12 @@ class Lifecycle(Stateful):
         self.node.warnings |= state["warnings"]
 
     def _save(self, mark: int) -> None:
-        if not (self.keeper and self._can_save and self.post.run.checkpoint):
+        if not (self.state_writer and self._can_save and self.context.run.checkpoint):
             return
         began = time.thread_time()
         try:
             parts = {"node": state_of(self.node), "warnings": dict(self.node.warnings)}
-            self.keeper.save(mark, self.position, parts | {"driver": self.state()}, began)
+            self.state_writer.save(mark, self.position, parts | {"driver": self.state()}, began)
         except TypeError as error:
             self._can_save = False
             if mark != AT_THE_END:

@@ -45,7 +45,7 @@ class Solve:
         wait([self.future], patience)
 
 
-class Solver:
+class LiveSolver:
     """Runs one live solve at a time, at most every `interval` s, and saves some to `path`."""
 
     def __init__(self, interval: float, path: Path | None, on_done: Callable[[], None]) -> None:

@@ -38,10 +38,10 @@ class SourceDriver(Driver):
         self._is_waiting = message is None
         return message
 
-    def _carry_on(self, state: dict[str, Any]) -> None:
+    def _resume(self, state: dict[str, Any]) -> None:
         # A generator's own variables cannot be saved, so such a source tells its pulses again.
         if declares_state(self.node) or self.node.is_live:
-            super()._carry_on(state)
+            super()._resume(state)
 
     def obey(self, orders: Orders) -> None:
         super().obey(orders)
@@ -55,7 +55,7 @@ class SourceDriver(Driver):
         """None stands for a wait."""
         assert self.header
         node, changes = self.node, self._changes
-        usual = node.run.block_size(self.header.repetition_time, self.post.role.has_instrument)
+        usual = node.run.block_size(self.header.repetition_time, self.context.role.has_instrument)
         usual, size, offset = min(usual, self._limit), 0, self._first_pulse
         blocks: Iterator[Block] = iter(())
         # A block should end where a setting may change, if the source can go on from there.

@@ -69,13 +69,13 @@ def restore(node: Node, state: Mapping[str, Any]) -> None:
     vars(node).update(current)
 
 
-class Keeper:
+class StateWriter:
     def __init__(self, run_folder: Path, name: str, serial: int) -> None:
         """`serial` is that of the state to carry on from, or 0."""
         self._files = CheckpointFolder(run_folder)
         self._name = name
         self._serial = self._oldest = serial
-        self._thread = ThreadPoolExecutor(1, "keeper")
+        self._thread = ThreadPoolExecutor(1, "state_writer")
         self.writing: list[Future[None]] = []
         self.saved: list[Saved] = []
 

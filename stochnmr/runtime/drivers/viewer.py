@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from stochnmr.graph.node import Viewer
 from stochnmr.runtime.drivers.base import Driver
-from stochnmr.runtime.drivers.lifecycle import Post
+from stochnmr.runtime.drivers.lifecycle import DriverContext
 from stochnmr.stream import Block, Message, Result
 
 
@@ -12,9 +12,9 @@ class ViewerDriver(Driver):
     node: Viewer
     _counts_gaps = False
 
-    def __init__(self, post: Post) -> None:
-        super().__init__(post)
-        self.node.steer = post.steer
+    def __init__(self, context: DriverContext) -> None:
+        super().__init__(context)
+        self.node.steer = context.steer
 
     def is_watched(self) -> bool:
         return self.is_started and self.node.is_watched

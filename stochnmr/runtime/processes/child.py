@@ -22,12 +22,12 @@ class Child:
         self.plan = plan
         self.restarts = self.failures_in_a_row = 0
         self.failed_at = 0.0
-        #: Of its last life, until the next is ready.
+        #: Of its last incarnation, until the next is ready.
         self.status: dict[str, Any] = {}
-        self.be_reborn()
+        self.new_incarnation()
 
-    def be_reborn(self) -> None:
-        self.life = secrets.token_hex(4)
+    def new_incarnation(self) -> None:
+        self.incarnation = secrets.token_hex(4)
         self.route: Route | None = None
         self.news: Note = {}
         self.progress = Progress()
@@ -56,7 +56,7 @@ class Child:
         self.failures_in_a_row += 1
         self.failed_at = time.monotonic()
 
-    def grow_older(self, seconds: float) -> None:
+    def count_time(self, seconds: float) -> None:
         self.silent += seconds
         self._age += seconds
         self._stuck += seconds if self.progress.busy is not None else 0
@@ -67,8 +67,8 @@ class Child:
         name = self.plan.name
         if self.is_in("failed"):
             return Failure(**self.news["failure"])
-        if self.life in exits:
-            return Failure.of_exit(name, exits[self.life])
+        if self.incarnation in exits:
+            return Failure.of_exit(name, exits[self.incarnation])
         if is_stopping:
             timeout = min(timeout, _STUCK_AFTER_STOP_SECONDS)
         if self.silent > (timeout if self.is_up else max(timeout, _START_SECONDS)):

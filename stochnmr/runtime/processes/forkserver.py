@@ -1,7 +1,7 @@
-"""A process that loads the libraries once, and forks a worker for each job on standard input.
+"""The fork server: it loads the libraries once, and forks a worker for each spec on its input.
 
-On the descriptor that its first argument names it writes "LIFE pid PID" for each, and in the end
-"LIFE exit STATUS".
+On the descriptor that its first argument names, it writes "INCARNATION pid PID" for each worker,
+and "INCARNATION exit STATUS" when that has ended.
 """
 
 import gc
@@ -13,7 +13,7 @@ import numpy as np
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.runtime.processes import worker
 from stochnmr.runtime.processes.heartbeat import leave
-from stochnmr.runtime.processes.worker_spec import Job
+from stochnmr.runtime.processes.worker_spec import WorkerSpec
 
 
 def _load_numba() -> None:
@@ -29,23 +29,24 @@ def main(reports: int, loads_numba: bool) -> None:
     RunSettings.model_validate({})  # pydantic loads most of itself on first use
     gc.freeze()  # or else each collection would copy the pages that the workers share
     gc.enable()
-    lives = {}
-    for job in map(Job.from_json, sys.stdin.read().splitlines()):
+    incarnations = {}
+    for spec in map(WorkerSpec.from_json, sys.stdin.read().splitlines()):
         if not (pid := os.fork()):
             try:
                 os.close(reports)
                 np.random.seed()  # or else every node would draw the same numbers
-                worker.main(job)
+                worker.main(spec)
             except BaseException as error:
                 sys.excepthook(type(error), error, error.__traceback__)
             leave(1)
-        lives[pid] = job.life
-        os.write(reports, f"{job.life} pid {pid}\n".encode())
+        incarnations[pid] = spec.incarnation
+        os.write(reports, f"{spec.incarnation} pid {pid}\n".encode())
     try:
-        while lives:
+        while incarnations:
             pid, status = os.wait()
             os.write(
-                reports, f"{lives.pop(pid)} exit {os.waitstatus_to_exitcode(status)}\n".encode()
+                reports,
+                f"{incarnations.pop(pid)} exit {os.waitstatus_to_exitcode(status)}\n".encode(),
             )
     except BrokenPipeError:  # the supervisor is dead, and the workers have noticed
         pass

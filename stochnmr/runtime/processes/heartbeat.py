@@ -12,9 +12,9 @@ from typing import Any, NoReturn
 import psutil
 
 from stochnmr.graph.stop import STOP_SIGNALS, Stop
-from stochnmr.runtime.processes.worker_spec import Job
-from stochnmr.transports.control import Note, Spoke
-from stochnmr.transports.sockets import Bell
+from stochnmr.runtime.processes.worker_spec import WorkerSpec
+from stochnmr.transports.control import ControlClient, Note
+from stochnmr.transports.sockets import Wakeup
 
 _BEAT_SECONDS = 0.1
 # A paced run has time for the supervisor's decisions, and should leave the processor alone.
@@ -34,9 +34,9 @@ def leave(status: int) -> NoReturn:
         os._exit(status)
 
 
-class Lifeline(threading.Thread):
-    def __init__(self, job: Job) -> None:
-        super().__init__(name="lifeline", daemon=True)
+class Heartbeat(threading.Thread):
+    def __init__(self, spec: WorkerSpec) -> None:
+        super().__init__(name="heartbeat", daemon=True)
         self.stop = Stop()
         #: The supervisor's latest note, and its latest record of the run.
         self.note: Note = {}
@@ -44,19 +44,19 @@ class Lifeline(threading.Thread):
         #: What the heartbeats say, beside what `status` gives.
         self.news: Note = {
             "phase": "starting",
-            "name": job.name,
-            "life": job.life,
+            "name": spec.name,
+            "incarnation": spec.incarnation,
             "pid": os.getpid(),
         }
         self.status: Callable[[], dict[str, Any]] = dict
         #: Rings for the node's own thread when there is a new note or record.
-        self.bell = Bell()
-        self._own_bell = Bell()
-        self._spoke = Spoke(job.contact)
-        self._supervisor = psutil.Process(job.supervisor)
-        self._private_folder = job.private_folder
+        self.wakeup = Wakeup()
+        self._own_wakeup = Wakeup()
+        self._client = ControlClient(spec.contact)
+        self._supervisor = psutil.Process(spec.supervisor)
+        self._private_folder = spec.private_folder
         self._beat_seconds = min(
-            _PACED_BEAT_SECONDS if job.is_paced else _BEAT_SECONDS, job.run_settings.timeout / 4
+            _PACED_BEAT_SECONDS if spec.is_paced else _BEAT_SECONDS, spec.run_settings.timeout / 4
         )
         self.is_orphan = False
         self._terminated_at: float | None = None
@@ -68,7 +68,7 @@ class Lifeline(threading.Thread):
 
     def hurry(self) -> None:
         """Have the next heartbeat sent now."""
-        self._own_bell.ring()
+        self._own_wakeup.set()
 
     def defer_signals(self) -> None:
         """Leave Ctrl-C and its kin, which reach the whole process group, to the supervisor."""
@@ -82,11 +82,11 @@ class Lifeline(threading.Thread):
 
     def run(self) -> None:
         try:
-            while self._supervisor_lives():
+            while self._is_supervisor_alive():
                 self._beat()
             shutil.rmtree(self._private_folder, ignore_errors=True)
             self.is_orphan = self.stop.requested = True
-            self.bell.ring()
+            self.wakeup.set()
             time.sleep(_ORPHAN_SECONDS)
         except Exception:
             sys.excepthook(*sys.exc_info())
@@ -95,16 +95,16 @@ class Lifeline(threading.Thread):
 
     def _beat(self) -> None:
         news = dict(self.news)  # first, so that "done" never comes with an earlier status
-        self._spoke.send(news | self.status() | {"version": self.note.get("version")})
+        self._client.send(news | self.status() | {"version": self.note.get("version")})
         is_quiet = news["phase"] == "done" or (news["phase"] == "ready" and not self.stop.requested)
         seconds = self._beat_seconds if is_quiet else _QUICK_BEAT_SECONDS
-        for note in self._spoke.receive(seconds, self._own_bell):
+        for note in self._client.receive(seconds, self._own_wakeup):
             if "record" in note:
                 self.record = note["record"]
             elif "version" in note:
                 self.stop.requested |= note["stop"]
                 self.note = note
-            self.bell.ring()
+            self.wakeup.set()
         # A SIGTERM that no stop has followed was meant for this node alone.
         overdue = (
             self._terminated_at and time.monotonic() > self._terminated_at + _TERMINATE_SECONDS
@@ -112,7 +112,7 @@ class Lifeline(threading.Thread):
         if overdue and not self.stop.requested:
             leave(128 + signal.SIGTERM)
 
-    def _supervisor_lives(self) -> bool:
+    def _is_supervisor_alive(self) -> bool:
         try:
             if psutil.WINDOWS:  # it has no zombies, and `status` lists every thread of the machine
                 return self._supervisor.is_running()

@@ -8,7 +8,7 @@ from typing import Any
 
 from stochnmr.graph.plan import Plan
 from stochnmr.runtime.status import versions
-from stochnmr.transports.control import Hub, Note, Route
+from stochnmr.transports.control import ControlServer, Note, Route
 
 #: For how long hosts wait for a broken link to mend.
 LINK_SECONDS = 600
@@ -25,38 +25,38 @@ def fingerprint(plan: Plan) -> str:
 
 
 @dataclass
-class _Follower:
+class _Link:
     route: Route | None = None
     news: Note = field(default_factory=dict)
     silent: float = 0.0
 
 
-class Followers:
-    def __init__(self, plan: Plan, hub: Hub, warnings: list[str]) -> None:
-        self._hub, self._warnings = hub, warnings
+class HostLinks:
+    def __init__(self, plan: Plan, server: ControlServer, warnings: list[str]) -> None:
+        self._server, self._warnings = server, warnings
         self._fingerprint = fingerprint(plan)
-        self._hosts = {name: _Follower() for name in list(plan.hosts.tables)[1:]}
+        self._hosts = {name: _Link() for name in list(plan.hosts.tables)[1:]}
 
     def hear(self, route: Route, note: Note) -> bool:
         """Take a host's heartbeat. True if that host has been started anew, without its nodes."""
         if note["host"] not in self._hosts or note["fingerprint"] != self._fingerprint:
             refusal = "its graph file, options or version differ from the leading host's"
-            self._hub.send(route, {"refusal": refusal})
+            self._server.send(route, {"refusal": refusal})
             self._warn(f"host {note['host']!r} was turned away: {refusal}")
             return False
         host = self._hosts[note["host"]]
-        is_new = bool(host.news) and host.news["life"] != note["life"]
+        is_new = bool(host.news) and host.news["incarnation"] != note["incarnation"]
         host.route, host.news, host.silent = route, note, 0
         return is_new
 
-    def answer(self, name: str, lives: Mapping[str, str]) -> None:
+    def answer(self, name: str, incarnations: Mapping[str, str]) -> None:
         if name in self._hosts and (route := self._hosts[name].route):
-            self._hub.send(route, {"lives": lives})
+            self._server.send(route, {"incarnations": incarnations})
 
     def show(self, record: Mapping[str, Any], control_urls: Mapping[str, str]) -> None:
         for name, host in self._hosts.items():
             if host.route and (self.is_in_touch(name) or record["status"] != "running"):
-                self._hub.send(host.route, {"record": record, "url": control_urls.get(name)})
+                self._server.send(host.route, {"record": record, "url": control_urls.get(name)})
 
     def have_begun(self) -> bool:
         """Whether each has made its folder ready."""
@@ -64,7 +64,7 @@ class Followers:
 
     def exits(self) -> dict[str, int | None]:
         reports = (host.news.get("exits", {}) for host in self._hosts.values())
-        return {life: status for report in reports for life, status in report.items()}
+        return {incarnation: status for report in reports for incarnation, status in report.items()}
 
     def is_in_touch(self, name: str) -> bool:
         host = self._hosts.get(name)

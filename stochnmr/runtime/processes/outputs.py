@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Collection, Mapping
 
-from stochnmr.runtime.processes.worker_spec import Job
+from stochnmr.runtime.processes.worker_spec import WorkerSpec
 from stochnmr.stream import Block, Header, Mark, Message, Result
 from stochnmr.transports.edges import Sender, weight
 from stochnmr.transports.sockets import Socket
@@ -57,32 +57,34 @@ class Backlog:
 
 
 class Outputs:
-    def __init__(self, job: Job, is_live: bool) -> None:
-        self._job = job
-        self._edges = {edge.node: edge for edge in job.outputs}
+    def __init__(self, spec: WorkerSpec, is_live: bool) -> None:
+        self._spec = spec
+        self._edges = {edge.node: edge for edge in spec.outputs}
         self._most_held = MAX_BACKLOG_BYTES if is_live else 0
         self._backlog = Backlog(keeps_all=is_live)
         self._senders: dict[str, Sender] = {}
         self._committed = 0
-        self.tap = Tap(job.private_folder)
-        #: For each node that it feeds, the life that the edge serves and its address.
+        self.tap = Tap(spec.private_folder)
+        #: For each node that it feeds, the incarnation that the edge serves and its address.
         self.addresses: dict[str, tuple[str, str]] = {}
 
-    def follow(self, lives: Mapping[str, str], failed: Collection[str], committed: int) -> None:
+    def follow(
+        self, incarnations: Mapping[str, str], failed: Collection[str], committed: int
+    ) -> None:
         """Open an edge for each node that is new, and close those to the dead."""
         if committed != self._committed:
             self._committed = committed
             self._backlog.drop_before(committed)
         for name, edge in self._edges.items():
-            is_new = name not in self.addresses or self.addresses[name][0] != lives[name]
+            is_new = name not in self.addresses or self.addresses[name][0] != incarnations[name]
             if name in self._senders and (is_new or name in failed):
                 self._senders[name].socket.close()
                 self._senders = {key: one for key, one in self._senders.items() if key != name}
             if is_new and name not in failed:
-                network = self._job.network if edge.host is not None else None
-                sender = Sender(network or self._job.private_folder, edge.is_lossless)
+                network = self._spec.network if edge.host is not None else None
+                sender = Sender(network or self._spec.private_folder, edge.is_lossless)
                 self._senders = self._senders | {name: sender}
-                self.addresses = self.addresses | {name: (lives[name], sender.address)}
+                self.addresses = self.addresses | {name: (incarnations[name], sender.address)}
                 for message in self._backlog.messages():
                     self._offer(name, message)
 

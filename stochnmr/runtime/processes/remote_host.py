@@ -8,29 +8,33 @@ from typing import Any
 
 from stochnmr.graph.plan import Plan
 from stochnmr.graph.stop import Stop
-from stochnmr.runtime.coordinator.manifest import new_ledger
+from stochnmr.runtime.coordinator.manifest import new_manifest
 from stochnmr.runtime.failure import Failure
 from stochnmr.runtime.processes.host_links import LINK_SECONDS, LINK_SECONDS_AFTER_STOP, fingerprint
 from stochnmr.runtime.processes.launcher import Launcher
-from stochnmr.runtime.processes.worker_spec import Site
+from stochnmr.runtime.processes.worker_spec import HostContext
 from stochnmr.runtime.runner import Runner
 from stochnmr.runtime.status import Status
-from stochnmr.transports.control import Contact, Note, Spoke
+from stochnmr.transports.control import Contact, ControlClient, Note
 from stochnmr.transports.sockets import Network
 
 _BEAT_SECONDS = 0.1
 
 
-class Follower(Runner):
+class RemoteHost(Runner):
     def __init__(self, plan: Plan, folder: Path, stop: Stop, name: str, network: Network) -> None:
-        super().__init__(plan, new_ledger(plan), folder, stop)
+        super().__init__(plan, new_manifest(plan), folder, stop)
         hosts = plan.hosts
         leader = hosts.tables[hosts.leader]
         contact = Contact(f"tcp://{leader.address}:{leader.port}", peer=(network, hosts.leader))
-        self._spoke = Spoke(contact)
-        self._launcher = Launcher(Site(plan, folder, self.private_folder, contact, network))
+        self._client = ControlClient(contact)
+        self._launcher = Launcher(HostContext(plan, folder, self.private_folder, contact, network))
         self._own = [node for node in plan.nodes if hosts.of(node) == name]
-        self._news = {"host": name, "life": secrets.token_hex(4), "fingerprint": fingerprint(plan)}
+        self._news = {
+            "host": name,
+            "incarnation": secrets.token_hex(4),
+            "fingerprint": fingerprint(plan),
+        }
         self._record: dict[str, Any] | None = None
         self._heard_at: float | None = None
         self._next_beat = 0.0
@@ -41,12 +45,12 @@ class Follower(Runner):
         is_in_touch = self._heard_at and now < self._heard_at + 1
         if now >= self._next_beat:
             self._next_beat = now + _BEAT_SECONDS * (1 if is_in_touch else 5)
-            self._spoke.send(
+            self._client.send(
                 self._news | {"exits": self._launcher.exits(), "has_begun": self.is_up}
             )
             if self.stop.requested and self._heard_at:
-                self._spoke.send({"command": "stop"})
-        for note in self._spoke.receive(_BEAT_SECONDS):
+                self._client.send({"command": "stop"})
+        for note in self._client.receive(_BEAT_SECONDS):
             self._heard_at = time.monotonic()
             self._take(note)
         patience = LINK_SECONDS_AFTER_STOP if self.stop.requested else LINK_SECONDS
@@ -58,10 +62,14 @@ class Follower(Runner):
     def _take(self, note: Note) -> None:
         if "refusal" in note:
             self.failure = Failure(None, f"this host was turned away: {note['refusal']}", True)
-        elif "lives" in note:
-            lives = note["lives"].items()
+        elif "incarnations" in note:
+            incarnations = note["incarnations"].items()
             self._launcher.keep(
-                {name: life for name, life in lives if name in self._own and life.isalnum()}
+                {
+                    name: incarnation
+                    for name, incarnation in incarnations
+                    if name in self._own and incarnation.isalnum()
+                }
             )
         elif "record" in note and note["record"]["nodes"].keys() == self.plan.nodes.keys():
             record = self._record = note["record"]
@@ -82,7 +90,7 @@ class Follower(Runner):
         return self._record | own
 
     def begin(self) -> None:
-        """The leader keeps the ledger."""
+        """The leader keeps the manifest."""
 
     def statuses(self) -> dict[str, dict[str, Any]]:
         return {name: {"pid": None} for name in self.plan.nodes}
@@ -94,5 +102,5 @@ class Follower(Runner):
         viewers = [name for name in self._own if self.plan.nodes[name].is_viewer]
         self._launcher.close(viewers if keep_viewers else [], leaving=[])
         if not keep_viewers:
-            self._spoke.close()
+            self._client.close()
         super().close(keep_viewers)

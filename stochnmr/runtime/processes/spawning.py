@@ -25,7 +25,7 @@ _ENVIRONMENT = {
 
 
 class Spawned:
-    """A module of this package, run as a process that waits for its jobs."""
+    """A module of this package, run as a process that waits for its specs."""
 
     def __init__(self, module: str, *arguments: str, **options: Any) -> None:
         with _signals_held():
@@ -36,17 +36,17 @@ class Spawned:
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
                 **options,
             )
-        self.has_jobs = False
+        self.has_specs = False
 
-    def give(self, jobs: Iterable[str]) -> None:
+    def give(self, specs: Iterable[str]) -> None:
         assert self.process.stdin
-        self.has_jobs = True
+        self.has_specs = True
         # If the process has died already, its exit will say how.
         with contextlib.suppress(OSError), self.process.stdin as pipe:
-            pipe.write("\n".join(jobs).encode())
+            pipe.write("\n".join(specs).encode())
 
 
-class Nursery(Spawned):
+class ForkServer(Spawned):
     def __init__(self, loads_numba: bool) -> None:
         self.reports, their_end = os.pipe()
         options = ["numba"] * loads_numba
@@ -55,15 +55,15 @@ class Nursery(Spawned):
 
 
 @contextlib.contextmanager
-def early_nursery(is_wanted: bool) -> Iterator[Nursery | None]:
+def early_fork_server(is_wanted: bool) -> Iterator[ForkServer | None]:
     """One that loads the libraries while this process loads its own and checks the graph."""
-    nursery = Nursery(loads_numba=True) if is_wanted and CAN_FORK else None
+    fork_server = ForkServer(loads_numba=True) if is_wanted and CAN_FORK else None
     try:
-        yield nursery
+        yield fork_server
     finally:
-        if nursery and not nursery.has_jobs:
-            nursery.process.kill()
-            nursery.process.wait()
+        if fork_server and not fork_server.has_specs:
+            fork_server.process.kill()
+            fork_server.process.wait()
 
 
 @contextlib.contextmanager

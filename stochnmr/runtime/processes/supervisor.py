@@ -8,17 +8,17 @@ from typing import Any
 
 from stochnmr.graph.plan import Plan
 from stochnmr.graph.stop import Stop
-from stochnmr.runtime.coordinator.manifest import Ledger
+from stochnmr.runtime.coordinator.manifest import Manifest
 from stochnmr.runtime.failure import Failure
 from stochnmr.runtime.orders import Orders
 from stochnmr.runtime.processes.child import FORGIVEN_SECONDS, Child
-from stochnmr.runtime.processes.host_links import Followers
+from stochnmr.runtime.processes.host_links import HostLinks
 from stochnmr.runtime.processes.launcher import Launcher
-from stochnmr.runtime.processes.spawning import Nursery
-from stochnmr.runtime.processes.worker_spec import Site
+from stochnmr.runtime.processes.spawning import ForkServer
+from stochnmr.runtime.processes.worker_spec import HostContext
 from stochnmr.runtime.runner import Runner
 from stochnmr.runtime.status import Status
-from stochnmr.transports.control import Hub, Note, Route
+from stochnmr.transports.control import ControlServer, Note, Route
 from stochnmr.transports.sockets import Network
 
 _MOMENT = 0.1
@@ -29,22 +29,22 @@ _RESTART_SECONDS = 1.0
 
 
 class Supervisor(Runner):
-    hub: Hub
+    server: ControlServer
 
     def __init__(
         self,
         plan: Plan,
-        ledger: Ledger,
+        manifest: Manifest,
         folder: Path,
         stop: Stop,
         network: Network | None,
-        nursery: Nursery | None,
+        fork_server: ForkServer | None,
     ) -> None:
-        super().__init__(plan, ledger, folder, stop)
-        self.hub = Hub(self.private_folder, network)
-        site = Site(plan, folder, self.private_folder, self.hub.contact, network)
-        self._launcher = Launcher(site, nursery)
-        self._followers = Followers(plan, self.hub, self.warnings)
+        super().__init__(plan, manifest, folder, stop)
+        self.server = ControlServer(self.private_folder, network)
+        host = HostContext(plan, folder, self.private_folder, self.server.contact, network)
+        self._launcher = Launcher(host, fork_server)
+        self._host_links = HostLinks(plan, self.server, self.warnings)
         self._children = {name: Child(node) for name, node in plan.nodes.items()}
         self._orders = Orders("")
         self._plain_orders: Note = {}
@@ -53,9 +53,9 @@ class Supervisor(Runner):
         self._waited_for_viewers = 0.0
 
     def advance(self) -> bool:
-        self._launcher.keep(self._lives_on(self.plan.hosts.leader))
+        self._launcher.keep(self._incarnations_on(self.plan.hosts.leader))
         if self.is_up:
-            self._conduct()
+            self._coordinate()
         self._give_orders()
         self._listen(_MOMENT)
         now = time.monotonic()
@@ -70,9 +70,9 @@ class Supervisor(Runner):
             self._waited_for_viewers += elapsed
         if working and self._waited_for_viewers < _VIEWER_SECONDS:
             return True
-        self._conduct()
-        with self._conducting():
-            self.conductor.conclude(is_whole=not self.failure)
+        self._coordinate()
+        with self._coordinating():
+            self.coordinator.conclude(is_whole=not self.failure)
         return False
 
     def statuses(self) -> dict[str, dict[str, Any]]:
@@ -96,9 +96,9 @@ class Supervisor(Runner):
             if url := child.status.get("control_url"):
                 urls.setdefault(self.plan.hosts.of(child.plan.name), url)
             if child.plan.is_viewer and child.route and child.silent < 1:
-                self.hub.send(child.route, {"record": record})
+                self.server.send(child.route, {"record": record})
         self.control_url = urls.get(self.plan.hosts.leader)
-        self._followers.show(record, urls)
+        self._host_links.show(record, urls)
 
     def close(self, keep_viewers: bool = False) -> None:
         spared = [name for name, node in self.plan.nodes.items() if keep_viewers and node.is_viewer]
@@ -117,36 +117,38 @@ class Supervisor(Runner):
     def _living(self) -> list[Child]:
         return [child for name, child in self._children.items() if name not in self._failed]
 
-    def _lives_on(self, host: str) -> dict[str, str]:
+    def _incarnations_on(self, host: str) -> dict[str, str]:
         here = (child for child in self._living() if self.plan.hosts.of(child.plan.name) == host)
-        return {child.plan.name: child.life for child in here}
+        return {child.plan.name: child.incarnation for child in here}
 
-    def _conduct(self) -> None:
-        conductor = self.conductor
+    def _coordinate(self) -> None:
+        coordinator = self.coordinator
         nodes = {name: child for name, child in self._children.items() if not child.plan.is_viewer}
-        committed = conductor.orders.committed
-        conductor.orders.go |= self._followers.have_begun() or self.stop.requested
-        conductor.orders.is_watched = any(child.news.get("is_watched") for child in self._living())
-        with self._conducting():
+        committed = coordinator.orders.committed
+        coordinator.orders.go |= self._host_links.have_begun() or self.stop.requested
+        coordinator.orders.is_watched = any(
+            child.news.get("is_watched") for child in self._living()
+        )
+        with self._coordinating():
             progress = {name: child.progress for name, child in nodes.items()}
             is_steady = all(child.is_up for child in nodes.values())
-            conductor.update(progress, is_steady, has_failed=bool(self.failure))
-        for child in self._children.values() if conductor.orders.committed != committed else ():
+            coordinator.update(progress, is_steady, has_failed=bool(self.failure))
+        for child in self._children.values() if coordinator.orders.committed != committed else ():
             if time.monotonic() > child.failed_at + FORGIVEN_SECONDS:
                 child.failures_in_a_row = 0
 
     def _give_orders(self) -> None:
-        if self.conductor.orders != self._orders:
-            self._plain_orders = dataclasses.asdict(self.conductor.orders)
+        if self.coordinator.orders != self._orders:
+            self._plain_orders = dataclasses.asdict(self.coordinator.orders)
             self._orders = Orders(**self._plain_orders)
-        lives = {name: child.life for name, child in self._children.items()}
+        incarnations = {name: child.incarnation for name, child in self._children.items()}
         for child in self._living():
             # All in one note, so that no node takes a failed input for a complete one.
             note = {
                 "orders": self._plain_orders,
                 "stop": self.stop.requested,
                 "failed": list(self._failed),
-                "lives": lives,
+                "incarnations": incarnations,
                 "inputs": [self._address(source, child) for source in child.plan.inputs],
                 "leave": child.plan.name in self._leaving,
                 "version": child.told.get("version", 0),
@@ -160,15 +162,15 @@ class Supervisor(Runner):
                     note | {"version": note["version"] + 1},
                     time.monotonic(),
                 )
-                self.hub.send(child.route, child.told)
+                self.server.send(child.route, child.told)
 
     def _address(self, source: str, child: Child) -> str | None:
         addresses = self._children[source].news.get("addresses", {})
-        life, address = addresses.get(child.plan.name, (None, None))
-        return address if life == child.life else None
+        incarnation, address = addresses.get(child.plan.name, (None, None))
+        return address if incarnation == child.incarnation else None
 
     def _listen(self, timeout: float) -> None:
-        for route, note in self.hub.receive(timeout):
+        for route, note in self.server.receive(timeout):
             try:
                 self._hear(route, note)
             except (KeyError, TypeError, AttributeError) as error:
@@ -180,23 +182,23 @@ class Supervisor(Runner):
             self._take_command(route, note)
         elif "host" in note:
             self._hear_host(route, note)
-        elif note["life"] == (child := self._children[note["name"]]).life:
+        elif note["incarnation"] == (child := self._children[note["name"]]).incarnation:
             child.hear(route, note)
 
     def _hear_host(self, route: Route, note: Note) -> None:
-        if self._followers.hear(route, note):
-            for name in self._lives_on(note["host"]):
+        if self._host_links.hear(route, note):
+            for name in self._incarnations_on(note["host"]):
                 self._recover(Failure(name, f"host {note['host']!r} was started anew"))
-        self._followers.answer(note["host"], self._lives_on(note["host"]))
+        self._host_links.answer(note["host"], self._incarnations_on(note["host"]))
 
     def _watch(self, elapsed: float) -> None:
-        exits = self._launcher.exits() | self._followers.exits()
-        for host in self._followers.given_up(elapsed, self.stop.requested):
-            for name in self._lives_on(host):
+        exits = self._launcher.exits() | self._host_links.exits()
+        for host in self._host_links.given_up(elapsed, self.stop.requested):
+            for name in self._incarnations_on(host):
                 self._fail(Failure(name, f"its host {host!r} cannot be reached"))
         for child in self._living():
-            if self._followers.is_in_touch(self.plan.hosts.of(child.plan.name)):
-                child.grow_older(elapsed)
+            if self._host_links.is_in_touch(self.plan.hosts.of(child.plan.name)):
+                child.count_time(elapsed)
             failure = child.failure(exits, self.plan.run.timeout, self.stop.requested)
             if failure and self._is_needed(child):
                 self._recover(failure)
@@ -223,7 +225,7 @@ class Supervisor(Runner):
 
     def _roll_back(self, child: Child) -> None:
         """Restart a node from the checkpoint, and with it those that must tell it their pulses."""
-        plan, name, orders = self.plan, child.plan.name, self.conductor.orders
+        plan, name, orders = self.plan, child.plan.name, self.coordinator.orders
         if child.plan.node_class.is_live:
             # No pulse may be played twice, and no sum may span the time in which none was.
             nodes = [child, *(self._children[one.name] for one in plan.consumers(name))]
@@ -232,7 +234,7 @@ class Supervisor(Runner):
             orders.first_pulses[name] = reached + 1 + round(away)
         if not child.plan.is_viewer:
             orders.checkpoint = 0
-        child.be_reborn()
+        child.new_incarnation()
         for source in child.plan.inputs:
             if plan.is_lossless(source, name) and not plan.nodes[source].node_class.is_live:
                 self._roll_back(self._children[source])

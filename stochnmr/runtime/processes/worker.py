@@ -14,12 +14,12 @@ from typing import Any, NoReturn
 from stochnmr.errors import RunError
 from stochnmr.graph.node import Viewer
 from stochnmr.graph.validation import plan_node
-from stochnmr.runtime.drivers import Driver, Post, make_driver
+from stochnmr.runtime.drivers import Driver, DriverContext, make_driver
 from stochnmr.runtime.failure import Failure
 from stochnmr.runtime.orders import Orders
-from stochnmr.runtime.processes.heartbeat import Lifeline, leave
+from stochnmr.runtime.processes.heartbeat import Heartbeat, leave
 from stochnmr.runtime.processes.outputs import Outputs
-from stochnmr.runtime.processes.worker_spec import Edge, Job
+from stochnmr.runtime.processes.worker_spec import Edge, WorkerSpec
 from stochnmr.stream import End, Mark, Message
 from stochnmr.transports.control import Note, ask
 from stochnmr.transports.edges import LATEST_WINDOW, LOSSLESS_WINDOW, WIDE_WINDOW, Receiver
@@ -32,11 +32,11 @@ _SMALL_BLOCK = 8192
 
 
 class Worker:
-    def __init__(self, job: Job, driver: Driver, lifeline: Lifeline) -> None:
-        self._job = job
+    def __init__(self, spec: WorkerSpec, driver: Driver, heartbeat: Heartbeat) -> None:
+        self._spec = spec
         self._driver = driver
-        self._lifeline = lifeline
-        self._outputs = Outputs(job, driver.node.is_live)
+        self._heartbeat = heartbeat
+        self._outputs = Outputs(spec, driver.node.is_live)
         self._receivers: dict[int, Receiver] = {}
         self._note: Note = {}
         self._indices = range(len(driver.inputs))
@@ -61,23 +61,23 @@ class Worker:
             self._follow_orders()
 
     def _follow_orders(self) -> None:
-        if self._lifeline.is_orphan:
-            self._driver.keeper = None  # a resumed run may own the checkpoint by now
-        if (note := self._lifeline.note) is self._note:
+        if self._heartbeat.is_orphan:
+            self._driver.state_writer = None  # a resumed run may own the checkpoint by now
+        if (note := self._heartbeat.note) is self._note:
             return
         self._note, orders = note, Orders(**note["orders"])
-        self._outputs.follow(note["lives"], note["failed"], orders.committed)
+        self._outputs.follow(note["incarnations"], note["failed"], orders.committed)
         for index, address in enumerate(note["inputs"]):
             if address and not (
                 index in self._receivers and self._receivers[index].address == address
             ):
                 self._connect(index, address)
         self._driver.obey(orders)
-        self._lifeline.hurry()
+        self._heartbeat.hurry()
 
     def _connect(self, index: int, address: str) -> None:
-        edge, network = self._job.inputs[index], self._job.network
-        if "ipc://" in address and f"#ipc://{self._job.private_folder}" not in address:
+        edge, network = self._spec.inputs[index], self._spec.network
+        if "ipc://" in address and f"#ipc://{self._spec.private_folder}" not in address:
             raise RunError(f"{address!r} is not one of this run's sockets")
         if index in self._receivers:
             self._receivers[index].socket.close()
@@ -87,15 +87,15 @@ class Worker:
     def _window(self, edge: Edge) -> int:
         if not edge.is_lossless:
             return LATEST_WINDOW
-        post = self._driver.post
-        is_small = post.run.block and post.run.block <= _SMALL_BLOCK
-        return WIDE_WINDOW if is_small and not post.is_paced else LOSSLESS_WINDOW
+        context = self._driver.context
+        is_small = context.run.block and context.run.block <= _SMALL_BLOCK
+        return WIDE_WINDOW if is_small and not context.is_paced else LOSSLESS_WINDOW
 
     def _work_for_a_moment(self) -> None:
         """Take messages from the inputs in turn, or else wait for something to happen."""
-        driver, lifeline = self._driver, self._lifeline
+        driver, heartbeat = self._driver, self._heartbeat
         until = time.monotonic() + _ORDER_SECONDS
-        while lifeline.note is self._note:
+        while heartbeat.note is self._note:
             has_taken = False
             for index in self._indices:
                 has_taken |= driver.wants(index) and self._take(index)
@@ -114,13 +114,13 @@ class Worker:
         """Tell the supervisor how this node stands, and a viewer how the run does."""
         driver = self._driver
         if driver.is_finished and self._outputs.end_is_acknowledged():
-            self._lifeline.tell(phase="done")
+            self._heartbeat.tell(phase="done")
         elif driver.is_started:
-            self._lifeline.tell(phase="ready")
-        if (record := self._lifeline.record) is not self._shown_record and driver.is_started:
+            self._heartbeat.tell(phase="ready")
+        if (record := self._heartbeat.record) is not self._shown_record and driver.is_started:
             self._shown_record = record
             if record and isinstance(driver.node, Viewer):
-                driver.node.show_record(record)
+                driver.node.show_status(record)
 
     def _rest(self, seconds: float) -> None:
         wanted = list(filter(self._driver.wants, self._indices))
@@ -129,7 +129,7 @@ class Worker:
         self._wait([one.socket for i, one in self._receivers.items() if i in wanted], seconds)
 
     def _wait(self, inputs: list[Socket], seconds: float) -> None:
-        ready = wait_for_any(inputs + self._outputs.sockets(), seconds, self._lifeline.bell)
+        ready = wait_for_any(inputs + self._outputs.sockets(), seconds, self._heartbeat.wakeup)
         if any(socket not in inputs for socket in ready):
             self._outputs.flush()
         for receiver in () if ready else self._receivers.values():
@@ -155,7 +155,7 @@ class Worker:
         driver = self._driver
         if driver.orders.pause or not driver.is_full():
             self._last_heard = time.monotonic()
-        elif time.monotonic() > self._last_heard + driver.post.run.timeout:
+        elif time.monotonic() > self._last_heard + driver.context.run.timeout:
             silent = ", ".join(repr(driver.inputs[index]) for index in wanted)
             raise RunError(f"it waits for pulses that {silent} does not pass on")
 
@@ -163,26 +163,33 @@ class Worker:
         for message in messages:
             self._outputs.send(message)
             if type(message) is Mark:  # the supervisor may be waiting for it to pass
-                self._lifeline.hurry()
+                self._heartbeat.hurry()
             while self._outputs.is_blocked():
                 self._wait([], _IDLE_SECONDS)
                 self._follow_orders()
 
 
-def _work(job: Job, lifeline: Lifeline) -> None:
-    plan, run = plan_node(job.name, job.table, job.graph_folder), job.run_settings
-    while not lifeline.note:
-        wait_for_any([], _IDLE_SECONDS, lifeline.bell)
-    orders, steer = Orders(**lifeline.note["orders"]), partial(ask, job.contact)
+def _work(spec: WorkerSpec, heartbeat: Heartbeat) -> None:
+    plan, run = plan_node(spec.name, spec.table, spec.graph_folder), spec.run_settings
+    while not heartbeat.note:
+        wait_for_any([], _IDLE_SECONDS, heartbeat.wakeup)
+    orders, steer = Orders(**heartbeat.note["orders"]), partial(ask, spec.contact)
     driver = make_driver(
-        Post(
-            plan, run, job.role, job.result_folder, lifeline.stop, orders, steer, lifeline.bell.ring
+        DriverContext(
+            plan,
+            run,
+            spec.role,
+            spec.result_folder,
+            heartbeat.stop,
+            orders,
+            steer,
+            heartbeat.wakeup.set,
         )
     )
     warnings.showwarning = lambda message, *_, **__: driver.node.warn(str(message))
     try:
-        worker = Worker(job, driver, lifeline)
-        lifeline.status = worker.status
+        worker = Worker(spec, driver, heartbeat)
+        heartbeat.status = worker.status
         worker.run()
     finally:
         driver.close()
@@ -195,21 +202,21 @@ def _favour_throughput() -> None:
             os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
-def main(job: Job) -> NoReturn:
+def main(spec: WorkerSpec) -> NoReturn:
     faulthandler.enable(2)  # so that a crash in compiled code shows the line that called it
-    if not job.is_paced:
+    if not spec.is_paced:
         _favour_throughput()
-    lifeline = Lifeline(job)
-    lifeline.defer_signals()
-    lifeline.start()
+    heartbeat = Heartbeat(spec)
+    heartbeat.defer_signals()
+    heartbeat.start()
     try:
-        _work(job, lifeline)
+        _work(spec, heartbeat)
     except Exception as error:
-        failure = dataclasses.asdict(Failure.of_error(job.name, error))
-        lifeline.tell(failure=failure, phase="failed")
-        lifeline.join()  # the supervisor ends this process once it has read why
+        failure = dataclasses.asdict(Failure.of_error(spec.name, error))
+        heartbeat.tell(failure=failure, phase="failed")
+        heartbeat.join()  # the supervisor ends this process once it has read why
     leave(0)
 
 
 if __name__ == "__main__":
-    main(Job.from_json(sys.stdin.read()))
+    main(WorkerSpec.from_json(sys.stdin.read()))

@@ -25,10 +25,10 @@ class Edge:
 
 
 @dataclass(frozen=True)
-class Job:
+class WorkerSpec:
     name: str
     #: Tells this process from earlier ones of the same node.
-    life: str
+    incarnation: str
     table: dict[str, Any]
     run: dict[str, Any]
     role: Role
@@ -68,8 +68,8 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Site:
-    """What the jobs on one host have in common. It comes from that host's own graph file."""
+class HostContext:
+    """What the specs on one host have in common. It comes from that host's own graph file."""
 
     plan: Plan
     result_folder: Path | None
@@ -77,16 +77,16 @@ class Site:
     contact: Contact
     network: Network | None
 
-    def job(self, name: str, life: str) -> Job:
+    def spec(self, name: str, incarnation: str) -> WorkerSpec:
         plan = self.plan
 
         def edge(source: str, target: str, other: str) -> Edge:
             host = plan.hosts.of(other) if plan.hosts.of(other) != plan.hosts.of(name) else None
             return Edge(other, plan.is_lossless(source, target), host, plan.nodes[other].is_viewer)
 
-        return Job(
+        return WorkerSpec(
             name=name,
-            life=life,
+            incarnation=incarnation,
             table=plan.description.nodes[name],
             run=plan.description.run,
             role=plan.role(name),

@@ -13,8 +13,8 @@ from stochnmr.formats.run.checkpoints import CheckpointFolder
 from stochnmr.formats.run.folder import RunFolder
 from stochnmr.graph.graph_file import load_graph_file
 from stochnmr.graph.validation import make_plan
-from stochnmr.runtime.coordinator.manifest import new_ledger
-from stochnmr.runtime.coordinator.resuming import resumed_ledger
+from stochnmr.runtime.coordinator.manifest import new_manifest
+from stochnmr.runtime.coordinator.resuming import resumed_manifest
 from support import graph_text, is_alive, run_here, standard_graph, wait_until
 
 TAPED = standard_graph(display=None, spectrum=None, tape='type = "recorder"\ninput = "sampler"')
@@ -126,13 +126,13 @@ def test_sums_of_a_console_that_was_sent_the_wrong_sign_are_warned_of(
 ):
     description = load_graph_file("marcos")
     description.set("source.kind", kind)
-    stored = new_ledger(plan := make_plan(description))
+    stored = new_manifest(plan := make_plan(description))
     if is_earlier:
         del stored.graph["nodes"]["bridge"]["conjugate"]
     stored.write(CheckpointFolder(tmp_path))
     record = {"format": 1, "nodes": {"bridge": {"console": console}}}
     (tmp_path / "run.json").write_text(json.dumps(record))
-    warnings = resumed_ledger(plan, RunFolder(tmp_path)).warnings
+    warnings = resumed_manifest(plan, RunFolder(tmp_path)).warnings
     assert ["sent the conjugate" in warning for warning in warnings] == [True] * count
 
 

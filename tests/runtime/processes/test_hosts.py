@@ -13,7 +13,7 @@ import tomllib
 import pytest
 
 import stochnmr
-from stochnmr.transports.control import Contact, Hub, Spoke
+from stochnmr.transports.control import Contact, ControlClient, ControlServer
 from stochnmr.transports.keys import read_secret, write_secret
 from stochnmr.transports.sockets import Network
 from support import need, relative_error, standard_graph, wait_until
@@ -115,28 +115,28 @@ def test_an_unknown_peer_is_refused(tmp_path):
     def network(name):
         return Network("127.0.0.1", port, name and read_secret(tmp_path / name), trusted)
 
-    hub = Hub(tmp_path, network("lab"))
+    server = ControlServer(tmp_path, network("lab"))
     address = f"tcp://127.0.0.1:{port}"
     spokes = {
-        name: Spoke(Contact(address, peer=(network(name), "lab")))
+        name: ControlClient(Contact(address, peer=(network(name), "lab")))
         for name in ("stranger", None, "desk")
     }
-    spokes["tokenless"] = Spoke(Contact(hub.contact.address, "guess"))
+    spokes["tokenless"] = ControlClient(Contact(server.contact.address, "guess"))
     heard, refused = [], set()
 
     def has_heard_enough():
-        for name, spoke in spokes.items():
+        for name, client in spokes.items():
             try:
-                spoke.send({"from": name})
+                client.send({"from": name})
             except stochnmr.RunError:
                 refused.add(name)
-        heard.extend(note["from"] for _, note in hub.receive(0.01))
+        heard.extend(note["from"] for _, note in server.receive(0.01))
         return len(heard) > 25 and "stranger" in refused
 
     try:
         wait_until(has_heard_enough, "the known peer is heard")
     finally:
-        for end in (hub, *spokes.values()):
+        for end in (server, *spokes.values()):
             end.close()
     assert set(heard) == {"desk"}
 
