@@ -11,12 +11,10 @@ from scipy import fft
 from stochnmr.dsp.fft.jit import cached_njit
 from stochnmr.dsp.framing import Frame
 from stochnmr.dsp.pairs import require_excitation
+from stochnmr.dsp.partial_sums import PARTS, error_samples
 from stochnmr.errors import NoEstimateError
 from stochnmr.state import Stateful
 from stochnmr.stream import Array
-
-# The record is kept as this many partial sums, whose scatter gives the error.
-PARTS = 24
 
 
 def frame_size(lags: int) -> int:
@@ -129,8 +127,7 @@ class LightSums(Stateful):
         parts = np.array([part[1:] - mean * part[0] for part in self._parts])
         parts /= pulses * energy * variance * hold
         kernel = parts.sum(axis=0)
-        shares = (counts / pulses)[:, np.newaxis, np.newaxis]
-        errors = (parts - shares * kernel) / np.sqrt(1 - shares) if len(parts) > 1 else parts[:0]
+        errors = error_samples(parts, (counts / pulses)[:, np.newaxis, np.newaxis])
         return CrossKernel(kernel, errors, pulses, float(mean), float(hold), is_bits)
 
     def _note_changes(self, pulses: Array) -> None:

@@ -13,15 +13,13 @@ from stochnmr.dsp.linear.lag_sums import LagSums, pooled, total
 from stochnmr.dsp.linear.overlap_save import OverlapSave
 from stochnmr.dsp.linear.overlap_save_matrix import OverlapSaveMatrix
 from stochnmr.dsp.pairs import KernelEstimate, checked_pair, checked_start
+from stochnmr.dsp.partial_sums import PARTS
 from stochnmr.errors import InputError, NoEstimateError, suggest
 from stochnmr.state import Stateful
 from stochnmr.stream import Array
 
 Method = Literal["least-squares", "correlation"]
 Solver = Callable[[Sequence[LagSums], bool], KernelEstimate]
-
-# The record is kept as this many consecutive partial sums, whose scatter gives the error.
-PARTS = 24
 
 
 def _with_nothing_folded(state: dict[str, Any]) -> dict[str, Any]:

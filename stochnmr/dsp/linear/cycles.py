@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stochnmr.dsp.pairs import checked_pair, checked_start
+from stochnmr.dsp.partial_sums import PARTS, error_samples
 from stochnmr.errors import InputError, NoEstimateError
 from stochnmr.state import Stateful
 from stochnmr.stream import Array
@@ -25,7 +26,7 @@ class MeanCycle(NamedTuple):
 
 def partial_sums(values: int) -> int:
     """Into how many sums cycles of so many values are dealt. Their scatter gives the error."""
-    return min(max(2**21 // values, 4), 24)
+    return min(max(2**21 // values, 4), PARTS)
 
 
 class CycleAverage(Stateful):
@@ -92,8 +93,7 @@ class CycleAverage(Stateful):
             )
         response = heard.sum(axis=0) / whole
         used = counts.any(axis=(1, 2)) & (counts < whole).all()
-        # A sum that supplies a share s of the terms pulls the mean that far towards itself.
-        errors = (heard[used] - counts[used] * response) / np.sqrt(whole * (whole - counts[used]))
+        errors = error_samples(heard, counts)[used]
         arrays = self._played / whole, response, errors
         x, y, errors = (values.real if self._real else values for values in arrays)
         return MeanCycle(x, y, errors, self.pulses)

@@ -14,6 +14,7 @@ from stochnmr.dsp.linear.kernels import LeastSquares, has_power_throughout
 from stochnmr.dsp.linear.lag_sums import LagSums, total
 from stochnmr.dsp.linear.normal_equations import NormalEquations
 from stochnmr.dsp.linear.welch import welch
+from stochnmr.dsp.partial_sums import shrinkage
 from stochnmr.stream import Array
 
 # A pilot is fitted to this many pulses for each tap, if there are as many.
@@ -122,7 +123,7 @@ def _with_errors(
     products = np.concatenate([whole.products[:outputs], toeplitz])
     smooth = whole._replace(products=products, heads=(), tails=())
     # The errors were enlarged for each part's pull on the estimate, and will be so again.
-    wanted = np.array([_times(smooth, error) for error in errors]) * np.sqrt(1 - shares)
+    wanted = np.array([_times(smooth, error) for error in errors]) * shrinkage(shares)
     changes = wanted - [part.products[:outputs] - _times(part, kernel) for part in parts]
     weights = shares * np.reshape([part.gaps > 0 for part in parts], shares.shape)
     changes *= weights > 0

@@ -12,6 +12,7 @@ from stochnmr.dsp.fft.vector_fft import sorting
 from stochnmr.dsp.linear.lag_sums import LagSums, pooled, total
 from stochnmr.dsp.linear.normal_equations import NormalEquations
 from stochnmr.dsp.pairs import KernelEstimate, require_excitation
+from stochnmr.dsp.partial_sums import error_samples, shrinkage
 from stochnmr.progress import report_progress
 from stochnmr.stream import Array
 
@@ -34,19 +35,17 @@ def by_correlation(parts: Sequence[LagSums], final: bool = True) -> KernelEstima
     """k(m) = sum_n y(n) conj x(n-m) / sum_n |x(n)|^2."""
     whole = total(parts)
     require_excitation(whole.played.min())
-    energy = whole.played[:, np.newaxis]
-    kernel = whole.products / energy
-    errors = [
-        (part.products - kernel * part.played[:, np.newaxis]) / (energy * _unexplained(part, whole))
-        for part in parts
-        if len(parts) > 1
-    ]
-    return KernelEstimate(kernel, np.reshape(errors, (-1, *kernel.shape)), whole.pulses)
+    errors = error_samples(
+        np.array([part.products for part in parts]),
+        np.array([part.played for part in parts])[:, np.newaxis, :, np.newaxis],
+        shares=np.reshape([_share(part, whole) for part in parts], (-1, 1, 1, 1)),
+    )
+    return KernelEstimate(whole.products / whole.played[:, np.newaxis], errors, whole.pulses)
 
 
-def _unexplained(part: LagSums, whole: LagSums) -> float:
-    """The share of a part's error left in its residual, as the estimate leans towards it."""
-    return float(np.sqrt(max(1 - np.mean(part.played / whole.played), 1e-6)))
+def _share(part: LagSums, whole: LagSums) -> float:
+    """Return the part's share of the excitation's energy, averaged over the inputs and below 1."""
+    return min(float(np.mean(part.played / whole.played)), 1 - 1e-6)
 
 
 def has_power_throughout(sums: LagSums) -> bool:
@@ -183,7 +182,7 @@ def _misfits(
         report_progress(f"residual {number} of {len(parts)}")
         own = NormalEquations(part, whole.played, precision)
         misfit[:] = (own.cross - size * own.times(scaled * (1 / size))) * (
-            1 / (_unexplained(part, whole) * unfitted)
+            1 / (float(shrinkage(_share(part, whole))) * unfitted)
         )
     return misfits
 
