@@ -5,7 +5,6 @@
 
 import math
 
-import numba
 import numpy as np
 
 from stochnmr.dsp.fft.jit import cached_njit
@@ -26,7 +25,7 @@ def _rodrigues(angle_squared: float) -> tuple[float, float]:
     return sinc * math.cos(half), sinc * sinc / 2
 
 
-@numba.njit(inline="always")
+@cached_njit(inline="always")
 def _rotation(u: float, v: float, sine: float, versine: float) -> tuple[float, ...]:
     """The entries xx, yy, zz, xy, xz and yz of the matrix of the pulse u + i v."""
     xx, yy, zz = 1 - versine * u * u, 1 - versine * v * v, 1 - versine * (u * u + v * v)
@@ -109,13 +108,13 @@ def _play(
         spins.put([size * row + place for row in range(3)], [part.get() for part in moment])
 
 
-@numba.njit(inline="always")
+@cached_njit(inline="always")
 def _is_shear(pulse: complex, all_are_real: bool) -> bool:
     """Shears need fewer instructions, but would lose digits near half a turn."""
     return all_are_real and abs(pulse.real) < 2
 
 
-@numba.njit(inline="always")
+@cached_njit(inline="always")
 def _describe(pulses: Array, all_are_real: bool, turns: Array) -> int:
     """Fill in `turns` for as many pulses as are of one kind with the first, and count them."""
     last_flip, sine, versine = -1.0, 0.0, 0.0

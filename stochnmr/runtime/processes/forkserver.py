@@ -10,22 +10,17 @@ import sys
 
 import numpy as np
 
+from stochnmr.dsp.fft.preload import load_numba
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.runtime.processes import worker
 from stochnmr.runtime.processes.heartbeat import leave
 from stochnmr.runtime.processes.worker_spec import WorkerSpec
 
 
-def _load_numba() -> None:
-    from numba.core.registry import cpu_target
-
-    cpu_target.target_context.refresh()  # the slow part of calling the first compiled function
-
-
 def main(reports: int, loads_numba: bool) -> None:
     gc.disable()  # imports make no garbage worth the search
     if loads_numba:
-        _load_numba()
+        load_numba()
     RunSettings.model_validate({})  # pydantic loads most of itself on first use
     gc.freeze()  # or else each collection would copy the pages that the workers share
     gc.enable()
