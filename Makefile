@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: run test lint bench
+.PHONY: run test test-windows lint bench
 
 run: $(VENV)/installed
 	$(BIN)/stochnmr run ethanol $(ARGS)
 
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
+
+test-windows: $(VENV)/installed
+	PYTHON=$(BIN)/python .ci/windows $(ARGS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

@@ -8,6 +8,9 @@ from hypothesis import settings
 
 from support import SHARED_DATA, Command, need
 
+# `make test-windows` runs these under Wine.
+collect_ignore = [] if os.name == "nt" else ["windows"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 

@@ -16,7 +16,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 SHARED_DATA = ROOT.parent / "shared" / "data"
-PATIENCE = 60
+# Under Wine a run takes many times as long to start.
+PATIENCE = 300 if os.name == "nt" else 60
 LINE = "lines = [{ offset = 500, t1 = 0.16, t2 = 0.005 }]"
 
 
@@ -32,6 +33,16 @@ def wait_until(condition, what, patience=PATIENCE, interval=0.02):
         assert time.monotonic() < until, f"gave up waiting until {what}"
         time.sleep(interval)
     return value
+
+
+def once_free(read):
+    """What `read` gives. Windows refuses to open a file in the moment in which it is replaced."""
+
+    def attempt():
+        with contextlib.suppress(PermissionError):
+            return [read()]
+
+    return wait_until(attempt, "a file can be opened")[0]
 
 
 def relative_error(found, expected):
@@ -79,7 +90,7 @@ class Run:
     @property
     def record(self):
         path = self.out / "run.json"
-        return json.loads(path.read_text()) if path.exists() else None
+        return json.loads(once_free(path.read_text)) if path.exists() else None
 
     @property
     def pids(self):
