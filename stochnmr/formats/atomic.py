@@ -39,6 +39,15 @@ def replacing(path: Path, patience: float = 1.0) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
+def open_replaceable(path: Path) -> BinaryIO:
+    """Open a file for reading that a run may be replacing, which Windows refuses for a moment."""
+    for _ in range(40 if os.name == "nt" else 0):
+        with suppress(PermissionError):
+            return path.open("rb")
+        time.sleep(_RETRY_SECONDS)
+    return path.open("rb")
+
+
 def rewrite_json(path: Path, text: str, compact: str | None = None) -> None:
     """Replace a JSON file that can neither wait nor go under another name.
 

@@ -4,12 +4,16 @@ import contextlib
 import shutil
 import sysconfig
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import psutil
 import pytest
 
 import stochnmr
+from stochnmr.formats.run.folder import RunFolder
+from stochnmr.formats.run.results import load_result
 from support import once_free, relative_error, wait_until
 
 ETHANOL = ("run", "ethanol", "--headless")
@@ -39,14 +43,11 @@ def wait_until_gone(processes):
 
 def test_six_processes_serve_the_page_and_end_at_ctl_stop(cli):
     run = cli.start(*ETHANOL)
-    url = run.wait_for_pulses(1)["dashboard"]
+    url = run.wait_for_pulses(20_000)["dashboard"]
     processes = processes_of(run)
     assert len(set(run.pids.values()) & {one.pid for one in processes}) == 6
     with urllib.request.urlopen(f"{url}static/plots/plot.js") as reply:
         assert reply.headers.get_content_type() == "text/javascript"
-    # So often that some readings meet run.json as it is being replaced.
-    live = stochnmr.LiveRun(run.out)
-    wait_until(lambda: live.status()["pulses"] > 50_000, "pulse 50,000", interval=0)
     assert cli("ctl", "out", "stop").stdout.startswith("stopped")
     record = run.ends_with(0).record
     wait_until_gone(processes)
@@ -71,6 +72,29 @@ def test_a_run_goes_on_while_its_result_is_held_open(cli):
     assert (record["status"], record["restarts"]) == ("stopped", 0)
     assert any("spectrum-2.npz" in warning for warning in record["warnings"])
     assert_unbroken(run.result("spectrum-2"), record["pulses"])
+
+
+@pytest.mark.parametrize("name", ["run.json", "spectrum.npz"])
+def test_a_file_is_read_while_it_is_being_replaced(tmp_path, name):
+    path = tmp_path / name
+    if name == "run.json":
+        path.write_text('{"format": 1, "nodes": {}}')
+        read = RunFolder(tmp_path).read_status
+    else:
+        np.savez(path, format=1, pulses=7, lost=0, steps=[])
+        read = partial(load_result, path)
+    contents = path.read_bytes()
+
+    def replace_often():
+        for _ in range(1000):
+            (draft := tmp_path / "draft").write_bytes(contents)
+            with contextlib.suppress(PermissionError):
+                draft.replace(path)
+
+    with ThreadPoolExecutor() as pool:
+        replacing = pool.submit(replace_often)
+        wait_until(lambda: read() is not None and replacing.done(), "all is written", interval=1e-3)
+        replacing.result()
 
 
 def test_a_killed_node_is_restarted_and_a_killed_run_resumes(cli):

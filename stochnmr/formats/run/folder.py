@@ -11,6 +11,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from stochnmr.errors import InputError
+from stochnmr.formats.atomic import open_replaceable
 from stochnmr.formats.run.results import load_result
 from stochnmr.formats.structured_text import parse_json
 from stochnmr.stream import Result
@@ -65,7 +66,8 @@ class RunFolder:
         """What run.json holds."""
         path = self.path / STATUS_NAME
         try:
-            record: dict[str, Any] = parse_json(path.read_bytes())
+            with open_replaceable(path) as file:
+                record: dict[str, Any] = parse_json(file.read())
             if record["format"] > STATUS_FORMAT:
                 raise ValueError(f"its format is {record['format']}; a later stochnmr is needed")
             result_files(record)

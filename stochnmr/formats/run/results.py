@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from stochnmr.errors import InputError, RunError
-from stochnmr.formats.atomic import replacing
+from stochnmr.formats.atomic import open_replaceable, replacing
 from stochnmr.stream import Result
 
 RESULT_FORMAT = 1
@@ -35,7 +35,7 @@ def write_result(file: BinaryIO, result: Result) -> None:
 
 def load_result(path: Path) -> Result:
     try:
-        with np.load(path) as file:
+        with open_replaceable(path) as opened, np.load(opened) as file:
             arrays = dict(file)
         if (found := int(arrays.pop("format"))) > RESULT_FORMAT:
             raise ValueError(f"its format is {found}; a later stochnmr is needed")
