@@ -1,7 +1,8 @@
 """Stochastic ENDOR: the mean response at each frequency of a table, less the constant term."""
 
+import copy
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +44,10 @@ class FrequencyAverager(Stateful):
 
     def merge(self, other: "FrequencyAverager") -> None:
         self._pool(other._hertz, other._counts, other._means, other._scatter)
+
+    def frozen(self) -> Self:
+        """A cheap copy to estimate from while this one takes more pulses. Add none to the copy."""
+        return copy.copy(self)  # its arrays are replaced, and never written to
 
     def _pool(self, *groups: Array) -> None:
         own = (self._hertz, self._counts, self._means, self._scatter)

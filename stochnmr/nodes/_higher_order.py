@@ -62,7 +62,7 @@ class HigherOrder(Estimator):
         self._sums.update(*self._pair(block), block.start)
 
     def snapshot(self, final: bool) -> Callable[[], Result]:
-        sums: Batches = self._sums.copy()
+        sums: Batches = self._sums.frozen()
         settings = self.settings
 
         def estimate() -> Result:

@@ -1,8 +1,9 @@
 """Time-resolved CIDNP: the second-order cross-kernel of light and rf."""
 
 import contextlib
+import copy
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -100,6 +101,16 @@ class CidnpCorrelator(Stateful):
 
     def estimate(self) -> CidnpEstimate:
         return self.snapshot()(True)
+
+    def frozen(self) -> Self:
+        """A cheap copy to estimate from while this one takes more pulses. Add none to the copy.
+
+        The two share their solver, so that each live solve starts from the one before.
+        """
+        twin = copy.copy(self)
+        twin._linear, twin._sums = self._linear.frozen(), self._sums.fork()
+        twin._framer = copy.deepcopy(self._framer)
+        return twin
 
     def snapshot(self) -> Callable[[bool], CidnpEstimate]:
         """A solve that may run while more pulses are added. Its argument: must it be converged?"""

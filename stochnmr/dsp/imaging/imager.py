@@ -1,7 +1,8 @@
 """The running image estimator."""
 
+import copy
 from collections.abc import Callable, Iterator
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -151,6 +152,15 @@ class Imager(Stateful):
 
     def estimate(self) -> ImageEstimate:
         return self.snapshot()(True)
+
+    def frozen(self) -> Self:
+        """A cheap copy to estimate from while this one takes more pulses. Add none to the copy.
+
+        The two share their solver, so that each live solve starts from the one before.
+        """
+        twin = copy.copy(self)
+        twin._framer = copy.deepcopy(self._framer)
+        return twin
 
     def snapshot(self) -> Callable[[bool], ImageEstimate]:
         """A solve that may run while more pulses are added. Its argument: must it be converged?"""

@@ -1,8 +1,9 @@
 """The running correlator: the impulse response of a sample from its excitation and response."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, get_args
+from typing import Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -115,6 +116,15 @@ class Correlator(Stateful):
     def estimate(self) -> KernelEstimate:
         """The kernel from all pulses so far."""
         return self.snapshot()(True)
+
+    def frozen(self) -> Self:
+        """A cheap copy to estimate from while this one takes more pulses. Add none to the copy.
+
+        The two share their solver, so that each live solve starts from the one before.
+        """
+        twin = copy.copy(self)
+        twin._parts, twin._open_pulses = self._all_parts(), 0
+        return twin
 
     def snapshot(self) -> Callable[[bool], KernelEstimate]:
         """A solve of the present sums that may run while more pulses are added.

@@ -169,7 +169,8 @@ class KernelSeries(_Spans):
                     found = self._solve(parts, False)
                 ends = max(row * interval, first), min((row + 1) * interval, stop)
                 series[sum(ends) / 2] = found.plain(real)
-            self._solved = solved
+            self._solved.clear()  # in place, since frozen copies share it
+            self._solved.update(solved)
             if not series:
                 raise NoEstimateError("no row is half full, with twice as many pulses as 'lags'")
             return series

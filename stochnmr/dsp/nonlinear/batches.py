@@ -75,8 +75,8 @@ class Batches(Stateful, ABC):
             name: np.asarray(part + self.sums.get(name, 0)) for name, part in sums.items()
         }
 
-    def copy(self) -> Self:
-        """One that later pulses do not change. It is cheap."""
+    def frozen(self) -> Self:
+        """A cheap copy to estimate from, which later pulses do not change."""
         twin = copy.copy(self)
         twin._buffer = np.empty_like(self._buffer)
         twin._held = self._held
@@ -84,7 +84,7 @@ class Batches(Stateful, ABC):
 
     def closed(self) -> Self:
         """A copy whose sums include the pulses that are still held."""
-        twin = self.copy()
+        twin = self.frozen()
         twin._close(twin._filled)
         return twin
 
