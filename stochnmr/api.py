@@ -1,4 +1,4 @@
-"""Graphs and estimates from Python."""
+"""The Python interface: running a graph, and finding the kernel and spectrum of two arrays."""
 
 import copy
 import dataclasses
@@ -24,39 +24,57 @@ from stochnmr.stream import Array, Header, Result
 
 
 class Graph:
-    """A graph that runs in this process. Its keywords are the keys of a graph file's [run]."""
+    """A graph of nodes that runs in the calling process, and gives its results as arrays.
+
+    The keywords are the keys of a graph file's `[run]` table, such as `repetition_time` and
+    `pulses`. `add` and `set` return the graph, so that calls can be chained:
+
+        graph = Graph.load("ethanol").set("correlator.lags", 4096)
+        spectrum = graph.run(pulses=100_000)["spectrum"]
+
+    The numbers are those of `stochnmr run`, but there is no run folder, checkpoint or dashboard.
+    """
 
     def __init__(self, **run: Any) -> None:
         self._description = GraphFile(run)
 
     @classmethod
     def load(cls, graph: str | Path) -> Self:
-        """A graph file, or a bundled example by name."""
+        """Read a graph from a TOML file, or take the bundled example of that name."""
         loaded = cls()
         loaded._description = load_graph_file(graph)
         return loaded
 
     def add(self, name: str, node_type: str | type[Node], /, **settings: Any) -> Self:
-        """Add a node. The keywords are the keys of its table, `input` among them."""
+        """Add a node called `name`, and return the graph.
+
+        `node_type` is the name of a type, such as "correlator", or a subclass of `Node`. The
+        keywords are the keys of the node's table in a graph file; `input` names the node that feeds
+        it. They are checked only by `check`, `run` and `stream`.
+        """
         if name in self._description.nodes:
             raise InputError(f"there is already a node {name!r}")
         self._description.nodes[name] = {"type": node_type, **copy.deepcopy(settings)}
         return self
 
     def set(self, key: str, value: Any) -> Self:
-        """Change a setting, named as in "correlator.lags" or "run.pulses"."""
+        """Change one setting, named as in "correlator.lags" or "run.pulses"; return the graph."""
         self._description.set(key, value)
         return self
 
     def check(self) -> list[str]:
-        """Raise InputError if the graph cannot run. Otherwise give its warnings."""
+        """Check the graph without running it, and return its warnings.
+
+        Raises InputError if it cannot run. Nothing is transmitted.
+        """
         return make_plan(self._description, has_folder=False).warnings
 
     def stream(self, pulses: int | None = None) -> Iterator[dict[str, Result]]:
-        """Run, and give the latest result of each estimator whenever one changes.
+        """Run the graph, and yield the estimators' results, by node name, whenever one changes.
 
-        Nothing comes until all of them have one, and the last results are the final ones. The
-        graph waits while the caller works. Dashboards are left out.
+        Nothing is yielded until every estimator has a result, and the last results are the final
+        ones. The graph waits while the caller works, and leaving the loop ends the run. `pulses`
+        replaces the graph's own number. Warnings and errors are as for `run`.
         """
         run = self._description.run | ({} if pulses is None else {"pulses": pulses})
         plan = make_plan(dataclasses.replace(self._description, run=run), has_folder=False)
@@ -84,7 +102,11 @@ class Graph:
             raise runner.failure.as_error() from runner.error
 
     def run(self, pulses: int | None = None) -> dict[str, Result]:
-        """Run to the end, or for `pulses` pulses, and give each estimator's final result."""
+        """Run to the end, or for `pulses` pulses, and return the final results by node name.
+
+        The nodes' warnings are issued as Python warnings at the end. Raises InputError for a wrong
+        setting or file, and RunError if a node fails.
+        """
         final: dict[str, Result] = {}
         for results in self.stream(pulses):
             final = results
@@ -100,9 +122,16 @@ def correlate(
     discard: int = 0,
     ridge: float | None = None,
 ) -> KernelEstimate:
-    """The kernel k in response(n) = sum_m k(m) excitation(n-m). No mean is removed.
+    """Estimate the kernel k in response(n) = sum_m k(m) excitation(n-m), for 0 <= m < `lags`.
 
-    Several inputs or outputs are the columns of a table.
+    Both arrays are real or complex, with a row for each pulse. Several transmitters or receivers
+    are their columns. No mean is removed. The result holds the kernel, in units of the response per
+    unit of excitation, and samples of its error; `spectrum` takes it as it is.
+
+    The method "least-squares" solves the normal equations, which removes the noise that a finite
+    excitation adds to plain "correlation". The response to the first `discard` pulses is left out,
+    as while spins reach their steady state. `ridge` regularises the least-squares solution, as the
+    correlator node's key of that name does.
     """
     inputs, outputs = (
         np.shape(one)[1] if np.ndim(one) == 2 else 1 for one in (excitation, response)
@@ -119,9 +148,14 @@ def correlate(
 def spectrum(
     kernel: KernelEstimate | ArrayLike, rate: float, *, steps: Iterable[str] = (), delay: float = 0
 ) -> dict[str, Array]:
-    """`spectrum`, `frequency_hz` and `sigma` of a kernel with `rate` lags a second.
+    """Fourier-transform a kernel that has `rate` lags a second.
 
-    `delay` is the time in s from each pulse to its sample. A bare array has a `sigma` of NaN.
+    `kernel` is what `correlate` returns, or a vector. `steps` are processing steps, written as for
+    the `spectrum` node, and `delay` is the time in s from each pulse to its sample.
+
+    Returns arrays by name: the complex `spectrum`, its axis `frequency_hz` as an offset from the
+    carrier, and `sigma`, the standard error of each point. A bare vector has no errors, so its
+    `sigma` is NaN.
     """
     if isinstance(kernel, KernelEstimate):
         values, errors = kernel.kernel, kernel.errors

@@ -47,7 +47,7 @@ def require_memory(key: str, needed: float, most: float, remedy: str = "lower it
 
 
 def room_in_name(name: str) -> int:
-    """How many bytes could be added to the name of a file that we write. Negative if too long."""
+    """The bytes that could be added to the name of a file we write; negative if it is too long."""
     draft = f".{name}.part"  # what it is called until it is whole
     # Windows and macOS count characters.
     return MOST_NAME_BYTES - len(os.fsencode(draft) if sys.platform == "linux" else draft)

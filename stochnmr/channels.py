@@ -6,6 +6,7 @@ from typing import NamedTuple
 class Channel(NamedTuple):
     """What the formats and the bridges must know of a channel."""
 
+    #: The unit of its values, or None if they are plain numbers.
     unit: str | None
     #: True if a bridge needs an output for it. Any other channel only travels along.
     is_played: bool
@@ -13,6 +14,8 @@ class Channel(NamedTuple):
     is_read: bool = True
 
 
+#: `light` is on or off, and `gate` is the state of a cyclic motion. `rf_hz` is the frequency of
+#: ENDOR's nuclear pulse, and `relative_width` a pulse's length over `pulse_width`.
 CHANNELS = {
     "light": Channel(None, is_played=True),
     "gate": Channel(None, is_played=False),

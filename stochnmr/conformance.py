@@ -1,4 +1,7 @@
-"""What every bridge must do. Each check takes a `Rig`, and raises AssertionError if it is not so.
+"""Checks of what every bridge must do, to run against your own.
+
+Describe the bridge and what it is wired to in a `Rig`, and call each function of `CHECKS` and
+`INSTRUMENT_CHECKS` with it. A check that fails raises AssertionError, which names the fault.
 
 The checks transmit: wire the bridge to a test load or a stand-in, never to a delicate sample.
 """
@@ -27,20 +30,30 @@ _PATIENCE = 30
 
 @dataclass(frozen=True, kw_only=True)
 class Rig:
-    """A bridge's table, and what it is wired to: one line, which decays in about ten pulses."""
+    """A bridge under test, wired to a sample of one line that decays in about ten pulses.
 
+    `CHECKS` need only the fields up to `pause`. `INSTRUMENT_CHECKS` also need the three functions,
+    which must watch the far end of the instrument's cable, and not ask the bridge.
+    """
+
+    #: The bridge's table, as in a graph file, with its `type` and an `input` of any name.
     table: Mapping[str, Any]
+    #: The time from pulse to pulse, in s.
     repetition_time: float
-    #: The line's offset in Hz and its T2 in s, and a flip in rad that leaves it linear.
+    #: The line's offset from the carrier, in Hz.
     offset: float
+    #: The line's decay time, in s.
     t2: float
+    #: The flip to play, in rad. It must be small enough for the response to be linear.
     flip: float
-    #: Enough pulses for more than half to be heard, and seconds in which every buffer runs dry.
+    #: How many pulses to play at a time. More than half of them must come back, so allow for any
+    #: lead-in.
     pulses: int
+    #: How long to play nothing, in s, for every buffer of the instrument to run dry.
     pause: float = 0.0
-    #: Seen at the far end of an instrument's cable: a count that grows whenever it transmits, and
-    #: whether all its outputs are off now.
+    #: Returns a count that grows whenever the instrument transmits.
     transmitted: Callable[[], float] = float
+    #: Returns whether all the instrument's outputs are off now.
     is_at_rest: Callable[[], bool] = bool
     #: Makes the instrument lose some of the samples that it hears next.
     overrun: Callable[[], None] | None = None
@@ -128,7 +141,10 @@ def _started(rig: Rig) -> Iterator[_Trial]:
 
 
 def hears_what_it_played(rig: Rig) -> None:
-    """With blocks of any size, a first one that is not pulse 0, and a gap between two."""
+    """Check that each pulse comes back with its own response, and with its other channels.
+
+    The blocks have several sizes, the first does not begin at pulse 0, and there is a gap.
+    """
     with _started(rig) as trial:
         header = trial.header
         _require({"excitation", "gate", "response"} <= {*header.channels}, "it omits a channel")
@@ -140,6 +156,10 @@ def hears_what_it_played(rig: Rig) -> None:
 
 
 def rests_in_a_pause_and_marks_it(rig: Rig) -> None:
+    """Check that an instrument's outputs are off while no pulses come, and that it carries on.
+
+    If the spins relaxed meanwhile, the bridge must leave a gap at the pause.
+    """
     with _started(rig) as trial:
         trial.play(0, rig.pulses)
         time.sleep(rig.pause)
@@ -151,6 +171,10 @@ def rests_in_a_pause_and_marks_it(rig: Rig) -> None:
 
 
 def reports_an_overrun_as_a_gap(rig: Rig) -> None:
+    """Check that lost samples give a gap and a warning, and that later pulses are heard rightly.
+
+    Raises ValueError if the rig has no `overrun`.
+    """
     if rig.overrun is None:
         raise ValueError("this check needs a rig with `overrun`")
     with _started(rig) as trial:
@@ -166,7 +190,10 @@ def reports_an_overrun_as_a_gap(rig: Rig) -> None:
 
 
 def sends_nothing_beyond_its_limits(rig: Rig) -> None:
-    """Not even the first part of a block with one pulse too strong; nor anything in a check."""
+    """Check that a block whose last pulse is too strong is refused before any of it is sent.
+
+    Checking a graph, which opens the bridge and does not start it, must send nothing either.
+    """
     _require_rest(rig, "before the start")
     before = rig.transmitted()
     _Trial(rig).node.close()
@@ -186,7 +213,7 @@ def sends_nothing_beyond_its_limits(rig: Rig) -> None:
 
 
 def rests_after_a_failure(rig: Rig) -> None:
-    """That is, when it is closed in mid-stream."""
+    """Check that the outputs go off when the bridge is closed in mid-stream, as after an error."""
     before = rig.transmitted()
     with _started(rig) as trial:
         trial.play(0, rig.pulses)
@@ -195,6 +222,7 @@ def rests_after_a_failure(rig: Rig) -> None:
 
 
 def drops_what_is_unplayed_at_a_stop(rig: Rig) -> None:
+    """Check that a stop leaves the outputs off, and passes on only pulses rightly heard."""
     with _started(rig) as trial:
         trial.play(0, 2 * rig.pulses)
         trial.stop.requested = True
@@ -205,8 +233,9 @@ def drops_what_is_unplayed_at_a_stop(rig: Rig) -> None:
     _require_rest(rig, "after a stop")
 
 
-#: For every bridge, and in addition for those of real instruments.
+#: The checks that every bridge must pass, a simulator's included.
 CHECKS = (hears_what_it_played, rests_in_a_pause_and_marks_it)
+#: The further checks for the bridge of a real instrument.
 INSTRUMENT_CHECKS = (
     reports_an_overrun_as_a_gap,
     sends_nothing_beyond_its_limits,

@@ -8,11 +8,16 @@ REAL_KINDS = ("binary", "four-level", "gaussian", "mls")
 
 
 class Details(NamedTuple):
-    """Each is None if no node has stated it, as in a recording from another program."""
+    """Facts about the excitation and the transmitter, as `Header.stated` gives them.
 
-    #: The excitation's `kind`, its rms flip in rad, and its largest flip if it has a bound.
+    Each is None if no node has stated it, as in a recording from another program.
+    """
+
+    #: The `kind` of the excitation, such as "binary".
     excitation: str | None = None
+    #: Its rms flip, in rad.
     flip: float | None = None
+    #: Its largest flip in rad, if it has a bound.
     peak: float | None = None
     #: The length of an m-sequence's shift register.
     bits: int | None = None
@@ -20,14 +25,16 @@ class Details(NamedTuple):
     unexcited_hz: Sequence[Sequence[float]] | None = None
     #: If the pulses' widths are modulated, their rms over the bridge's `pulse_width`.
     rms_relative_width: float | None = None
-    #: For each gradient axis, bounds on its strength in Hz/m, its slew rate in Hz/m/s, and the
-    #: distance between any two points of its path through k-space in 1/m.
+    #: For each gradient axis, a bound on its strength, in Hz/m.
     gradient_peak: Sequence[float] | None = None
+    #: For each axis, a bound on its slew rate, in Hz/m/s.
     gradient_slew: Sequence[float] | None = None
+    #: For each axis, a bound on the distance between two points of the path through k-space, in
+    #: 1/m.
     k_swing: Sequence[float] | None = None
     #: How many states the `gate` channel has.
     gate_states: int | None = None
-    #: The largest flip in rad that the transmitter may play, and the largest rms flip to which this
-    #: excitation may therefore be set.
+    #: The largest flip that the transmitter may play, in rad.
     flip_limit: float | None = None
+    #: The largest rms flip, in rad, at which this excitation stays within `flip_limit`.
     rms_flip_limit: float | None = None

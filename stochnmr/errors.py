@@ -1,4 +1,4 @@
-"""The ways in which a run goes wrong, and help in wording them."""
+"""The exceptions that stochnmr raises, and functions that word their messages."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,7 +11,10 @@ _MOST_LISTED = 50
 
 
 class InputError(ValueError):
-    """A file, setting or argument is wrong. The command line exits with status 2."""
+    """A file, setting or argument is wrong, and the message says which and why.
+
+    Raise it from a node's `open` to refuse a graph. The command line exits with status 2.
+    """
 
     def __str__(self) -> str:
         return shortened(super().__str__())
@@ -22,17 +25,20 @@ class NoEstimateError(InputError):
 
 
 class RunError(RuntimeError):
-    """A run failed. The command line exits with status 1."""
+    """A run failed although its input was valid, as when a node crashes or an instrument is lost.
+
+    The command line exits with status 1.
+    """
 
     def __str__(self) -> str:
         return shortened(super().__str__())
 
 
 def shortened(message: str) -> str:
-    """A message of at most 2,000 characters, however much input it quotes.
+    """Cut a message to at most 2,000 characters, however much input it quotes.
 
-    Very long words lose their middle, and then the whole does. The place that it begins with,
-    and the advice that it ends with, are kept.
+    Very long words lose their middle, and then the whole message does. So its start, which names
+    the file or key, and its end, which gives advice, are kept.
     """
     message = re.sub(r"\S+", lambda word: _cut(word[0], _LONGEST_WORD), message)
     return _cut(message, _MOST_CHARACTERS)
@@ -44,14 +50,14 @@ def _cut(text: str, most: int) -> str:
 
 
 def listed(items: Sequence[str], most: int = _MOST_LISTED) -> str:
-    """The first `most` items with commas between them, and a count of any others."""
+    """Join the first `most` items with commas, and add a count of any others."""
     others = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + others
 
 
 @contextmanager
 def blaming(place: str) -> Iterator[None]:
-    """Put `place` before the message of any InputError."""
+    """Put `place`, such as a file or a key, before the message of an InputError raised within."""
     try:
         yield
     except InputError as error:
@@ -71,7 +77,7 @@ def needing_extra(extra: str) -> Iterator[None]:
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The likely correction of `word`, or else all that it could have been."""
+    """Word a hint for an unknown `word`: the closest of `choices`, or else a list of them."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     if close := get_close_matches(word.lower(), by_lower_case, n=1):
         return f"did you mean {by_lower_case[close[0]]!r}?"

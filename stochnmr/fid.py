@@ -34,21 +34,28 @@ SAMPLING = {
 
 @dataclass(frozen=True)
 class Dimension:
+    """How one time axis of an FID was sampled, and where its frequencies lie."""
+
     #: The width of the spectrum in Hz, if the file gives it.
     bandwidth: float | None
+    #: The kind of quadrature detection.
     scheme: Scheme = "simultaneous"
-    #: In Hz, and the chemical shift in ppm at zero offset. None unless the file gives both.
+    #: The spectrometer's frequency in Hz. None unless the file gives both it and the carrier.
     spectrometer_frequency: float | None = None
+    #: The chemical shift at zero offset, in ppm.
     carrier: float = 0.0
-    #: Points by which a digital filter delayed the signal.
+    #: The group delay of a digital filter, in points.
     lead: float = 0.0
-    #: The frequency of a constant signal.
+    #: The offset in Hz at which a constant signal appears.
     centre: float = 0.0
 
 
 @dataclass(frozen=True)
 class Fid:
-    """A line at a higher shift than the carrier turns as exp(+i t), whoever wrote the file."""
+    """A 1D or 2D free induction decay, with one sign of frequency whoever wrote the file.
+
+    A line at a higher shift than the carrier turns as exp(+iwt), with w > 0.
+    """
 
     #: A vector, or rows as they were acquired. NaN marks a missing point.
     values: Array
@@ -57,13 +64,16 @@ class Fid:
     kind: str
     indirect: Dimension | None = None
     scans: int = 1
-    #: The rows that the experiment was to have, and the increments acquired if not all were.
+    #: How many rows the experiment was to have.
     planned_rows: int = 0
+    #: The increments that were acquired, if sampling was not uniform.
     schedule: tuple[int, ...] | None = None
     #: True if `values` is already a spectrum, with ascending frequencies.
     is_spectrum: bool = False
-    #: Of a run's kernel: samples of its error, how it was sampled, and the steps that made it.
+    #: Samples of the error, if `values` is the kernel of a run.
     errors: Array | None = None
+    #: How such a kernel was sampled; see `SAMPLING`.
     sampling: Mapping[str, float] = field(default_factory=dict)
+    #: The processing steps that made it.
     steps: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

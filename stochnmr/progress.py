@@ -1,4 +1,4 @@
-"""How a long solve tells where it stands, and learns that nobody waits for it any more."""
+"""How a long solve reports its progress, and learns that it has been cancelled."""
 
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -14,22 +14,22 @@ class CancelledSolveError(Exception):
 
 @dataclass
 class SolveProgress:
-    """Shared between the thread that solves and the one that waits."""
+    """The progress of one solve, shared between the thread that solves and the one that waits."""
 
     #: What the solve last said of itself, such as "iteration 12".
     stage: str = ""
     is_cancelled: bool = False
 
     def follow(self, solve: Callable[[], T]) -> T:
-        """Call `solve`, and take what it passes to `report_progress`."""
-        token = _FOLLOWER.set(self)
+        """Return the result of `solve`, whose calls of `report_progress` reach this object."""
+        token = _CURRENT.set(self)
         try:
             return solve()
         finally:
-            _FOLLOWER.reset(token)
+            _CURRENT.reset(token)
 
 
-_FOLLOWER: ContextVar[SolveProgress | None] = ContextVar("follower", default=None)
+_CURRENT: ContextVar[SolveProgress | None] = ContextVar("progress", default=None)
 
 
 def report_progress(stage: str | None = None) -> None:
@@ -37,7 +37,7 @@ def report_progress(stage: str | None = None) -> None:
 
     It raises CancelledSolveError if the solve should end. Outside a run it does nothing.
     """
-    if progress := _FOLLOWER.get():
+    if progress := _CURRENT.get():
         if progress.is_cancelled:
             raise CancelledSolveError
         progress.stage = stage or progress.stage

@@ -1,4 +1,4 @@
-"""Typed, frozen settings, and their errors in a user's terms."""
+"""The base class and the field types of a node's settings, and the wording of their errors."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -38,14 +38,15 @@ def _beside_graph_file(path: Path, info: ValidationInfo) -> Path:
 
 
 Time = Annotated[float, _quantity("time")]
-"""Seconds, from a number or from text such as "200 us"."""
+"""The type of a setting that is a time: a float in s, from a number or text such as "200 us"."""
 Frequency = Annotated[float, _quantity("frequency")]
-"""Hertz, from a number or from text such as "1.5 kHz"."""
+"""The type of a frequency: a float in Hz, from a number or text such as "1.5 kHz"."""
 Angle = Annotated[float, _quantity("angle"), PlainSerializer(lambda angle: f"{angle!r} rad")]
-"""Radians, from text such as "2.8 deg"."""
+"""The type of an angle: a float in rad, from text such as "2.8 deg". Only 0 needs no unit."""
 Shift = Annotated[float, _quantity("shift")]
-"""Parts per million, from a number or from text such as "1.2 ppm"."""
+"""The type of a chemical shift: a float in ppm, from a number or text such as "1.2 ppm"."""
 FilePath = Annotated[Path, AfterValidator(_beside_graph_file)]
+"""The type of a path: an absolute Path, from one that may be relative to the graph file."""
 
 
 def _words(annotation: Any) -> list[str]:
@@ -61,6 +62,12 @@ def _as_spelt(word: Any, known: Iterable[str]) -> Any:
 
 
 class BaseSettings(BaseModel):
+    """The keys of one table of a graph file, as a frozen pydantic model.
+
+    It refuses unknown keys, NaN and infinity, and `true` in place of a number. Keys, and words from
+    a fixed choice, may be written in any letter case.
+    """
+
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, validate_default=True
     )
@@ -68,7 +75,7 @@ class BaseSettings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _in_any_letter_case(cls, given: Any) -> Any:
-        """Keys, and words from a fixed choice, as the class spells them."""
+        """Respell keys, and words from a fixed choice, in the letter case that the class uses."""
         if not isinstance(given, Mapping):
             return given
         spelt = {}
@@ -82,7 +89,7 @@ class BaseSettings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _is_no_truth_value(cls, value: object, info: ValidationInfo) -> object:
-        """Pydantic would take `true` for the number 1."""
+        """Refuse `true` and `false` for a number, which pydantic would take as 1 and 0."""
         annotation = cls.model_fields[str(info.field_name)].annotation
         kinds = {annotation, *get_args(annotation)}
         if isinstance(value, bool) and kinds & {int, float} and bool not in kinds:
@@ -96,7 +103,10 @@ SettingsT = TypeVar("SettingsT", bound=BaseModel)
 def read_settings(
     model: type[SettingsT], values: Mapping[str, Any], folder: Path | None = None
 ) -> SettingsT:
-    """Checked settings, with paths relative to `folder`. Errors name key, cause and correction."""
+    """Make a `model` from the table `values`, taking relative paths from `folder`.
+
+    Raises InputError for the first fault, naming the key, the cause and any likely correction.
+    """
     for key, value in values.items():
         with blaming(f"key {key!r}"):
             check_value(value)
@@ -147,6 +157,7 @@ def nested_model(annotation: Any) -> type[BaseModel] | None:
 
 
 def holds_a_path(annotation: Any) -> bool:
+    """Whether a setting of this type is a path, or has one in a list or table within it."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return any(holds_a_path(field.annotation) for field in annotation.model_fields.values())
     return annotation is Path or any(map(holds_a_path, get_args(annotation)))

@@ -17,12 +17,14 @@ _ADVICE = "a node whose saved attributes change needs a function in its `migrati
 
 
 class Stateful:
-    """An object whose progress lies in the attributes that `saved` names.
+    """An object that a checkpoint can save and restore, through the attributes that `saved` names.
 
     Their names, types and meanings are the layout of users' checkpoints. To change any of them,
     append a function to `migrations`.
     """
 
+    #: The attributes that change as the run goes on. Each holds numbers, text, arrays, lists and
+    #: dicts of them, or another `Stateful`.
     saved: ClassVar[tuple[str, ...]] = ()
     #: Oldest first: the one at index i turns a state of layout i + 1 into one of layout i + 2.
     #: A subclass that has its own lists those of its base too, all in the order they were added.
@@ -37,7 +39,7 @@ class Stateful:
                 raise TypeError(f"{cls.__name__}.migrations must include those of {base.__name__}")
 
     def state(self) -> dict[str, Any]:
-        """A copy of the progress: numbers, text, arrays, and lists and tables of them."""
+        """Return a copy of the saved attributes, by name."""
         parts = {name: getattr(self, name) for name in self.saved}
         return self.stamped(
             {
@@ -49,7 +51,7 @@ class Stateful:
         )
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        """Carry on from where an object with the same settings gave `state`."""
+        """Set the saved attributes from the `state` of an object that had the same settings."""
         with fitting():
             state = self.migrated(state)
             for name in self.saved:
@@ -60,14 +62,14 @@ class Stateful:
 
     @classmethod
     def stamped(cls, state: dict[str, Any]) -> dict[str, Any]:
-        """`state`, marked as being in today's layout."""
+        """Return `state` with the number of the present layout added, unless that is the first."""
         return state | {LAYOUT: len(cls.migrations) + 1} if cls.migrations else state
 
     @classmethod
     def migrated(cls, state: Mapping[str, Any]) -> dict[str, Any]:
-        """`state` in today's layout, and marked so, which makes a second call change nothing.
+        """Return `state` converted to the present layout and stamped, so that a repeat is harmless.
 
-        A checkpoint stamps what any `state` method gives, and migrates what any `restore` method
+        A checkpoint stamps what any `state` method returns, and migrates what any `restore` method
         gets. So a class that overrides them need do neither.
         """
         current = dict(state)
@@ -81,7 +83,7 @@ class Stateful:
 
 @contextmanager
 def fitting() -> Iterator[None]:
-    """Turn the errors of putting back a state of the wrong layout into an InputError."""
+    """Turn the errors of restoring a state that does not fit its class into an InputError."""
     try:
         yield
     except InputError:

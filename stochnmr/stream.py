@@ -19,21 +19,30 @@ Kind = Literal["blocks", "results"]
 
 @dataclass(frozen=True, kw_only=True)
 class Header:
-    """What holds for a whole stream. Times are in seconds."""
+    """The facts that hold for a whole stream, which come once, before its first block or result.
 
+    A node's `open` gets the header of each input, and returns that of its output. A header is
+    frozen, so make the new one with `replace`. Times are in seconds.
+    """
+
+    #: The time from one pulse to the next.
     repetition_time: float
+    #: Whether the stream carries blocks of pulses, or results.
     kind: Kind = "blocks"
     #: Names of the arrays in each block or result; empty where a node does not say.
     channels: tuple[str, ...] = ()
-    #: From the centre of a pulse to its first ADC sample, or to the centre of those averaged.
+    #: The time from the centre of a pulse to its first ADC sample, or to the centre of those
+    #: averaged.
     sample_delay: float = 0.0
-    #: ADC samples that each pulse still carries. Above 1 they are the response's second axis.
+    #: How many ADC samples each pulse still carries. Above 1, they are the response's second axis.
     samples_per_pulse: int = 1
-    #: The time between ADC samples, and how many of them were averaged into each value.
+    #: The time between ADC samples.
     sample_spacing: float = 0.0
+    #: How many ADC samples were averaged into each value of the response.
     samples_averaged: int = 1
-    #: Above 1, they are the last axis of the excitation, or of the response.
+    #: The number of transmitters. Above 1, they are the last axis of the excitation.
     transmitters: int = 1
+    #: The number of receivers. Above 1, they are the last axis of the response.
     receivers: int = 1
     #: The length of each pulse.
     pulse_width: float = 0.0
@@ -41,8 +50,9 @@ class Header:
     period: int | None = None
     #: The ADC's range in the units of the response, if it can clip.
     full_scale: float | None = None
-    #: The spectrometer's frequency in Hz, and the chemical shift in ppm at zero offset.
+    #: The spectrometer's frequency in Hz, if it is known. An axis in ppm needs it.
     spectrometer_frequency: float | None = None
+    #: The chemical shift at zero offset, in ppm.
     carrier: float = 0.0
     #: The unit of each channel that has a known one.
     units: Mapping[str, str] = field(default_factory=dict)
@@ -53,37 +63,40 @@ class Header:
 
     @classmethod
     def from_fields(cls, fields: Mapping[str, Any]) -> Self:
-        """From a file or a message, without the facts that only a later version knows."""
+        """Make a header from a file's or a message's fields, ignoring any of a later version."""
         known = {one.name for one in dataclasses.fields(cls)}
         return cls(**{name: value for name, value in fields.items() if name in known})
 
     def replace(self, *, step: str | None = None, **changes: Any) -> Self:
-        """A copy with `changes`, and with `step` added to its history."""
+        """Return a copy with the fields in `changes` replaced, and `step` appended to `steps`."""
         if step is not None:
             changes["steps"] = (*self.steps, step)
         return dataclasses.replace(self, **changes)
 
     def stating(self, **details: Any) -> Self:
-        """A copy with `details` added to those that it has."""
+        """Return a copy whose `details` also hold these keywords, for later nodes to read."""
         return self.replace(details={**self.details, **details})
 
     @property
     def stated(self) -> Details:
-        """Those of its `details` that built-in nodes state, by name and with their types."""
+        """The `details` that built-in nodes state, as attributes that are None where absent."""
         return Details(*map(self.details.get, Details._fields))
 
     def with_details(self, details: Details) -> Self:
-        """A copy with those of `details` added that are not None."""
+        """Return a copy that also states each field of `details` that is not None."""
         return self.stating(**{k: one for k, one in details._asdict().items() if one is not None})
 
     def offset_of(self, shift: float) -> float:
-        """Hz from the carrier, of a chemical shift in ppm."""
+        """Convert a chemical shift in ppm to its offset from the carrier in Hz.
+
+        Raises InputError if the spectrometer's frequency is not known.
+        """
         if self.spectrometer_frequency is None:
             raise InputError("a position in ppm needs 'spectrometer_frequency' under [run]")
         return to_hertz(shift, self.spectrometer_frequency, self.carrier)
 
     def require(self, *channels: str) -> None:
-        """Refuse a stream that is known to lack one of `channels`."""
+        """Raise InputError if the stream lacks one of `channels`. One that lists none passes."""
         for channel in channels:
             if self.channels and channel not in self.channels:
                 raise InputError(
@@ -106,7 +119,10 @@ def _read_only(name: str, values: ArrayLike) -> Array:
 
 
 def seal(array: Array) -> Array:
-    """Make a fresh array read-only, which spares a block from copying it."""
+    """Make `array` read-only and return it, so that a block or result need not copy it.
+
+    Use it only on a new array, of whose memory nobody else holds a view.
+    """
     owner: object = array
     while isinstance(owner, np.ndarray):
         owner.flags.writeable = False
@@ -144,7 +160,15 @@ class _NamedArrays(Mapping[str, Array]):
 
 
 class Block(_NamedArrays):
-    """Consecutive pulses from index `start`: named, read-only arrays with a row for each pulse."""
+    """A run of consecutive pulses: a mapping from channel names to arrays with a row for each.
+
+    `Block(start, excitation=x, response=y)` holds the pulses whose indices go from `start` up to,
+    but not including, `stop`; `pulses` is their number. The excitation is each pulse's flip in rad,
+    with its phase if it is complex. A gap in a stream shows as a block whose `start` is beyond the
+    `stop` of the one before.
+
+    The arrays are read-only, and writable ones are copied. To change a channel, use `replace`.
+    """
 
     def __init__(self, start: int, /, **arrays: ArrayLike) -> None:
         for name, values in arrays.items():
@@ -153,7 +177,7 @@ class Block(_NamedArrays):
 
     @classmethod
     def of_sealed(cls, start: int, arrays: dict[str, Array]) -> Self:
-        """Quicker, for a new table of arrays that are known to be numbers and read-only."""
+        """Make a block with no check or copy of `arrays`, which must be numeric and read-only."""
         block = cls.__new__(cls)
         block._hold(start, arrays)
         return block
@@ -174,11 +198,14 @@ class Block(_NamedArrays):
         return f"<Block of pulses {self.start} to {self.stop}: {', '.join(self)}>"
 
     def replace(self, **arrays: ArrayLike) -> "Block":
-        """The same pulses, with `arrays` added or exchanged."""
+        """Return a block of the same pulses, with the channels in `arrays` added or replaced."""
         return Block(self.start, **(self._arrays | arrays))
 
     def cut(self, start: int, stop: int) -> "Block":
-        """The pulses of this block whose index is at least `start` and less than `stop`."""
+        """Return the pulses whose index is at least `start` and less than `stop`, without a copy.
+
+        The indices count from the start of the stream, and may lie outside this block.
+        """
         if start <= self.start and stop >= self.stop:
             return self
         start = max(start, self.start)
@@ -186,7 +213,7 @@ class Block(_NamedArrays):
         return Block.of_sealed(int(start), {name: array[rows] for name, array in self.items()})
 
     def finite_runs(self) -> list["Block"]:
-        """The block without the pulses that hold a NaN or an infinity, which become gaps."""
+        """Split the block at the pulses that hold a NaN or an infinity, and leave those out."""
         if not self.pulses:
             return []
         arrays = self._arrays.values()
@@ -198,15 +225,18 @@ class Block(_NamedArrays):
 
 
 def surely_finite(array: Array) -> bool:
-    """A quick screen: true means finite, while false may also mean very large."""
+    """Test quickly that all values are finite. Finite ones whose squares overflow fail too."""
     return array.dtype.kind not in "fc" or cmath.isfinite(np.vdot(array, array))
 
 
 class Result(_NamedArrays):
-    """An estimate: named arrays, how many pulses they hold, and which steps made them.
+    """What an estimator found: a mapping from names to read-only arrays, as in `result["kernel"]`.
+
+    `pulses` is how many pulses it holds, `lost` how many were missing from the stream, and `steps`
+    the processing that made it, oldest first.
 
     `kind` says what it is, such as "spectrum" or "image", and so how it is shown. It is None for a
-    result of format 1, and for that of an estimator which does not say.
+    result read from a file of format 1, and for that of an estimator which does not say.
     """
 
     def __init__(
@@ -231,7 +261,7 @@ class Result(_NamedArrays):
 
 @dataclass(frozen=True)
 class End:
-    """Closes a stream whose next pulse would have had the index `stop`."""
+    """The last message of a stream. `stop` is the index that the next pulse would have had."""
 
     stop: int
 
@@ -241,9 +271,9 @@ MarkKind = Literal["checkpoint", "snapshot", "pause", "review", "omission"]
 
 @dataclass(frozen=True)
 class Mark:
-    """A place in a stream at which every node does the same thing.
+    """A message that has each node act at the same place in the stream, as to save a checkpoint.
 
-    The number of a review or an omission is a pulse index. The others are counted from 1.
+    The `number` of a review or an omission is a pulse index. The other kinds are counted from 1.
     """
 
     kind: MarkKind

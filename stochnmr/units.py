@@ -41,7 +41,11 @@ _DECIMAL_COMMA = re.compile(r"(?<![\d.,])(?![1-9]\d{0,2},\d{3}(?!\d))(\d+),(?=\d
 
 
 def parse_quantity(value: object, dimension: str) -> float:
-    """The value in s, Hz, rad, ppm, m, Hz/m or Hz/m/s. Only an angle must name its unit."""
+    """Convert a number, or text such as "200 us", to s, Hz, rad, ppm, m, Hz/m or Hz/m/s.
+
+    `dimension` says which, as "time" or "slew rate" does. A bare number is taken to be in that unit
+    already, but an angle other than 0 must name its own. Raises InputError otherwise.
+    """
     unit = ""
     if isinstance(value, Real) and not isinstance(value, bool):
         number = Decimal(value if isinstance(value, int) else float(value))

@@ -1,3 +1,5 @@
+"""The node that stands between a graph and a device."""
+
 from stochnmr.graph.node import Node
 from stochnmr.hw_bridge.device import Device
 from stochnmr.hw_bridge.waiting import start_when_present
@@ -6,11 +8,14 @@ from stochnmr.stream import Block, Header
 
 
 class Bridge(Node):
-    """Plays its input through a device, and passes on what was played with what was heard.
+    """A node that plays its input on a device, and passes on each pulse with its response.
 
-    With the key `conjugate`, the device is given conj(x), or its response is conjugated, or both.
-    The excitation that is passed on is always x, which is what reaches the spins if the key is true
-    to the wiring.
+    To add an instrument, subclass it: set `Settings` to `TransmitterSettings` or a subclass of
+    that, and have `make_device` return an `Instrument`. The other methods need no override.
+
+    With the key `conjugate`, the device is given conj(x) for the excitation x, or its response is
+    conjugated, or both. The excitation that is passed on is always x, which is what reaches the
+    spins if the key matches the wiring.
     """
 
     plays = True
@@ -21,7 +26,11 @@ class Bridge(Node):
     _is_absent = False
 
     def make_device(self, header: Header) -> Device:
-        """The device that will play a stream with this header. Making it transmits nothing."""
+        """Return the device that will play a stream with this header, made from `self.settings`.
+
+        Checking a graph calls it too, so it must not contact the instrument. Raise InputError if
+        the device cannot play the stream.
+        """
         raise NotImplementedError
 
     def open(self, header: Header) -> Header:
@@ -58,5 +67,5 @@ class Bridge(Node):
         self._device.close()
 
     def _as_wired(self, heard: Block | None) -> Block | None:
-        """Conjugating the excitation a second time gives back the input's, to the last bit."""
+        """Apply `conjugate` to what was heard, which also gives back the input's excitation."""
         return None if heard is None else conjugated(heard, self._conjugate)

@@ -10,9 +10,10 @@ from stochnmr.stream import Block, Header
 
 
 class Device(Stateful, ABC):
-    """Plays the `excitation` of each block and hears the `response`.
+    """Something that plays the `excitation` of each block and returns the `response`.
 
-    Making a device only checks its settings. It transmits nothing before `start`.
+    Its bridge calls `describe`, `start`, `exchange` for each block, `drain` and `close`, in that
+    order. Making a device only checks its settings: it transmits nothing before `start`.
     """
 
     #: The longest that it may wait in one call, in seconds, beyond the pulses' own duration.
@@ -20,22 +21,22 @@ class Device(Stateful, ABC):
     #: True if it acts on the key `conjugate` itself, so that its bridge must not. A device that
     #: compares what it hears with what it sent, as to find its delay, has to.
     conjugates_itself: ClassVar[bool] = False
-    #: True once the run is to stop. A device that waits should ask, and play no more.
+    #: Returns True once the run is to stop. Call it while waiting, and then play no more.
     is_stopping: Callable[[], bool] = staticmethod(lambda: False)
 
     @cached_property
     def report(self) -> dict[str, Any]:
-        """Figures to show in run.json."""
+        """Figures to show for the bridge in run.json, by name. Add to it at any time."""
         return {}
 
     @cached_property
     def warnings(self) -> dict[str, str]:
-        """What to tell the user, by topic."""
+        """Warnings for the user, by topic. A new one replaces the last on the same topic."""
         return {}
 
     @abstractmethod
     def describe(self) -> Header:
-        """The header of what will be heard."""
+        """Return the header of the stream that it will give, which says when samples are taken."""
 
     @abstractmethod
     def start(self) -> None:
@@ -53,9 +54,9 @@ class Device(Stateful, ABC):
         """
 
     def drain(self) -> Block | None:
-        """The pulses that were still to be heard after the last one was played."""
+        """Wait for the responses that are still due, and return those pulses, if there are any."""
         return None
 
     @abstractmethod
     def close(self) -> None:
-        """Put all outputs to rest. Called however the run ends, also if `start` failed."""
+        """Switch all outputs off. It is called however the run ends, also if `start` failed."""

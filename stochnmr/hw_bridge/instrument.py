@@ -1,4 +1,4 @@
-"""What all real devices share: limits, late answers and gaps."""
+"""The base class of real devices, which handles their limits, late responses and gaps."""
 
 from abc import abstractmethod
 from math import isclose, isfinite
@@ -14,13 +14,18 @@ from stochnmr.stream import Array, Block, Header
 
 
 class Instrument(Device):
-    """A device whose `play` gets only blocks within its limits, and which answers when it can.
+    """The base class of a real device, whose responses may come later than its pulses.
 
-    `play` adds what it sends to `backlog`, and hands responses to `hear`, oldest first. Pulses
-    that it takes from the backlog without passing them on become a gap.
+    Override `describe`, `start`, `play`, `flush` and `close`. Pass to this constructor the input's
+    header and a `Guard`, which checks every block before `play` gets it.
+
+    `play` puts the pulses that it sends into the queue `backlog`, with `backlog.add(block)`. As
+    responses arrive, give them to `hear`, oldest first. To leave out pulses whose response is lost
+    or doubtful, call `backlog.take(count)`: they become a gap.
     """
 
-    #: What it can play beside the rf.
+    #: The channels that it can play beside the rf, such as "light" and "gradient". A stream that
+    #: needs any other is refused.
     outputs: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, header: Header, guard: Guard) -> None:
@@ -38,19 +43,31 @@ class Instrument(Device):
 
     @abstractmethod
     def play(self, block: Block) -> None:
-        """Send pulses that follow the last ones, or a `flush`. Wait if the device is far behind."""
+        """Send the pulses of `block`, and add them to `backlog`. Wait if the device is far behind.
+
+        They follow the previous block's with no gap, unless `flush` has been called in between.
+        """
 
     @abstractmethod
     def flush(self) -> None:
-        """Hear the rest of the backlog, and leave the outputs at rest."""
+        """Wait for the responses to the rest of the backlog, and leave the outputs off.
+
+        It is called at each gap in the input, and at its end. Pulses that are still in the backlog
+        afterwards become a gap.
+        """
 
     def hear(self, response: Array) -> None:
-        """Take the response to the oldest pulses of the backlog, a row for each."""
+        """Pair the rows of `response` with the oldest pulses of the backlog, one for each."""
         if len(response):
             self.heard.append(self.backlog.take(len(response)).replace(response=response))
 
     def heard_header(self, step: str, repetition_time: float, **timing: Any) -> Header:
-        """The input's header with a response, whose `timing` is given as fields of Header."""
+        """Return the header for `describe`: the input's, with a response and the guard's limits.
+
+        `step` says in a result's history what played it. `repetition_time` is the one that the
+        device really keeps, in s. `timing` are fields of `Header`: `samples_per_pulse`,
+        `sample_delay`, `sample_spacing` and `pulse_width`.
+        """
         header, guard = self._header, self._guard
         if not isclose(repetition_time, header.repetition_time, rel_tol=1e-12):
             timing["repetition_time"] = repetition_time

@@ -19,6 +19,8 @@ _ROUNDING = 1 + 1e-6
 
 
 class Limits(BaseSettings):
+    """The `limits` table of a bridge: the most that its amplifiers may be asked to give."""
+
     amplitude: float = Field(gt=0, le=1, description="largest rf, as a share of full scale")
     duty_cycle: float = Field(gt=0, le=1, description="largest share of time for which rf is on")
     gradient: Gradient | None = Field(None, gt=0, description="largest gradient on any axis")
@@ -26,7 +28,12 @@ class Limits(BaseSettings):
 
 
 class TransmitterSettings(BaseSettings):
-    """The keys that every instrument's bridge has. Subclass it to add those of one instrument."""
+    """The keys that every instrument's bridge has. Subclass it to add those of one instrument.
+
+    `full_scale_flip` is the calibration: divide a block's excitation by it to get the output as a
+    share of full scale. `limits` is required unless `amplifier` is false, and a `Guard` enforces
+    it. `conjugate` corrects a transmitter or receiver whose Q has the opposite sign.
+    """
 
     full_scale_flip: Angle = Field(
         "1 rad",  # type: ignore[assignment]
@@ -49,10 +56,14 @@ class TransmitterSettings(BaseSettings):
 
 
 class Guard:
-    """Refuses a stream, when it is made, and a block, in `check`, that would pass a limit.
+    """Holds a transmitter to its `limits`, by raising InputError. It never clips a pulse.
 
-    `duty_cycle` is that of the pulses. The output's own range is `full_scale` for the rf, and
-    `gradient_range` in Hz/m.
+    Making one checks what `header` states of the stream, so that a graph is refused before it runs.
+    `Instrument` then calls `check` on every block.
+
+    `duty_cycle` is the share of the repetition time for which the rf is on. `full_scale` is the
+    largest amplitude allowed if the settings have no `limits`, in units of the output's full scale.
+    `gradient_range` is the strongest gradient that the hardware can give, in Hz/m.
     """
 
     def __init__(
@@ -90,6 +101,7 @@ class Guard:
         self.rms_flip_limit: float = self.flip_limit * (rms / peak if rms and peak else 1)
 
     def check(self, block: Block) -> None:
+        """Raise InputError if a flip, gradient or slew rate in `block` is beyond its limit."""
         flips = np.abs(block["excitation"])
         worst = int(np.argmax(flips))
         self._check_flip(float(flips[worst]), f"pulse {block.start + worst:,}, which was not sent,")
