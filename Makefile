@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: run test test-windows lint bench
+.PHONY: run test test-windows lint docs docs-serve bench
 
 run: $(VENV)/installed
 	$(BIN)/stochnmr run ethanol $(ARGS)
@@ -18,6 +18,12 @@ lint: $(VENV)/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/installed-docs
+	$(BIN)/mkdocs build $(ARGS)
+
+docs-serve: $(VENV)/installed-docs
+	$(BIN)/mkdocs serve $(ARGS)
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks --write $(ARGS)

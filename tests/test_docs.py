@@ -1,6 +1,7 @@
 """The commands and snippets in the docs work as they stand, and every link leads somewhere."""
 
 import contextlib
+import inspect
 import re
 import runpy
 import shlex
@@ -12,7 +13,8 @@ import tomllib
 import pytest
 import typer
 
-from stochnmr import examples
+import stochnmr
+from stochnmr import conformance, examples
 from stochnmr.cli.app import app
 from support import ROOT, need
 
@@ -87,19 +89,54 @@ def anchors(path):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def test_links_lead_somewhere_and_the_readme_lists_every_page():
+def test_links_lead_somewhere():
     for path in PAGES.values():
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
             target = path.parent / (file or path.name)
             assert target.exists(), f"{path.name} links to {file}"
             assert not anchor or anchor in anchors(target), f"{path.name} links to {file}#{anchor}"
-    readme = PAGES["README"].read_text("utf-8")
-    assert [page for page in PAGES if f"(docs/{page}.md)" not in readme] == ["README"]
 
 
-def test_the_node_reference_is_current():
-    page = runpy.run_path(str(ROOT / "docs" / "reference.py"))["page"]()
-    assert PAGES["reference/nodes"].read_text("utf-8") == page + "\n", "run docs/reference.py"
+@pytest.mark.parametrize(
+    ("contents", "entry", "left_out"),
+    [
+        ("README.md", "(docs/{}.md)", ["README"]),
+        ("docs/index.md", "({}.md)", ["README", "index"]),
+        ("mkdocs.yml", " {}.md\n", ["README"]),
+    ],
+)
+def test_each_table_of_contents_lists_every_page(contents, entry, left_out):
+    text = (ROOT / contents).read_text("utf-8")
+    assert [page for page in PAGES if entry.format(page) not in text] == left_out
+
+
+@pytest.fixture(scope="module")
+def generated():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(ROOT / "docs")
+        return runpy.run_path(str(ROOT / "docs" / "reference.py"))["pages"]()
+
+
+def test_the_generated_pages_are_current(generated):
+    stale = [path.name for path, text in generated.items() if path.read_text("utf-8") != text]
+    assert not stale, "run python docs/reference.py"
+
+
+def test_the_python_reference_covers_the_public_api(generated):
+    page = generated[PAGES["reference/api"]]
+    public = {name: getattr(stochnmr, name) for name in stochnmr.__all__}
+    checks = [check.__name__ for check in conformance.CHECKS + conformance.INSTRUMENT_CHECKS]
+    names = [*public, *checks, "Rig", "CHECKS", "INSTRUMENT_CHECKS"]
+    assert [name for name in names if f"\n### {name}\n" not in page] == []
+
+    words = " ".join(page.replace("\\|", "|").split())
+    for cls in filter(inspect.isclass, [*public.values(), conformance.Rig]):
+        source = re.sub(r"(?: *#: .*\n)+ *(?:self\.)?_", "", inspect.getsource(cls))  # private
+        comments = re.findall(r"^ *#: (.*)", source, re.M)
+        members = [getattr(cls, name) for name in vars(cls) if not name.startswith("_")]
+        methods = [one for one in members if inspect.isroutine(one) or isinstance(one, property)]
+        texts = [cls.__doc__, *comments, *(one.__doc__ or "" for one in methods)]
+        assert [text for text in texts if " ".join(text.split()) not in words] == []
 
 
 def test_systemd_accepts_the_unit(tmp_path):
