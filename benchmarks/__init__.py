@@ -1,4 +1,4 @@
-"""Measurements of speed, memory and accuracy. Each module with a `main` is one benchmark."""
+"""Measurements of speed, memory and accuracy. Each fills its tables in the docs: see marks.py."""
 
 import os
 import sys

@@ -11,7 +11,7 @@ RATE = 5000
 LINES = [(-1200, 0, 100), (300, 0, -60), (1500, 0, 0)]
 
 
-def accuracy(seed):
+def errors_and_rates(seed):
     offsets = [line[0] for line in LINES]
     result = example("cidnp", PULSES, {"cidnp.lines": offsets, "source.seed": seed})
     found = result["time_courses"]
@@ -27,9 +27,12 @@ def accuracy(seed):
     return seed, *(f"{share:.1%}" for share in shares), *rates
 
 
-def main():
-    head = ("seed", "absorptive", "emissive", "unpolarised", "reaction (1/s)", "decay (1/s)")
-    print_table(head, *map(accuracy, range(1, 6)))
+def accuracy():
+    head = ("seed", "absorptive", "emissive", "unpolarised", "reaction, 1/s", "decay, 1/s")
+    print_table(head, *map(errors_and_rates, range(1, 6)))
+
+
+def speed():
     nodes = started("cidnp")
     blocks = [heard(nodes, 2**16) for _ in range(PULSES // 2**16)]
 
@@ -40,6 +43,8 @@ def main():
         node.snapshot(True)()
 
     seconds = best_seconds({"estimator": estimate, "simulator": lambda: heard(nodes, PULSES)})
-    print()
     rows = [(name, f"{PULSES / RATE / cost:.0f}") for name, cost in seconds.items()]
     print_table(("work", "times real time"), *rows)
+
+
+PARTS = (accuracy, speed)

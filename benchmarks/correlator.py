@@ -1,5 +1,7 @@
 """The correlator and the whole graph beside scipy.signal.correlate, at 4096 lags."""
 
+import cProfile
+import pstats
 import time
 
 import numpy as np
@@ -7,6 +9,8 @@ from scipy import signal
 
 from benchmarks.tools import best_seconds, command_line, options, print_table
 from stochnmr import Correlator
+from stochnmr.dsp.linear.overlap_save import OverlapSave
+from stochnmr.dsp.pairs import checked_pair
 from support import complex_noise, relative_error
 
 LAGS = 4096
@@ -47,10 +51,15 @@ def graph_seconds(method):
         return best_seconds(jobs, clock=time.perf_counter)[method]
 
 
-def main():
+def noise_and_echo():
     random = np.random.default_rng(0)
     x = complex_noise(random, SAMPLES).astype(np.complex64)
     y = np.roll(x, 100) + complex_noise(random, SAMPLES).astype(np.complex64)
+    return x, y
+
+
+def speed():
+    x, y = noise_and_echo()
     assert relative_error(by_us(x, y, "correlation"), by_scipy(x, y)) < 1e-4
     jobs = {
         "scipy.signal.correlate": lambda: by_scipy(x, y),
@@ -65,3 +74,41 @@ def main():
     print_table(("work", "million pulses a second", "times scipy"), *rows)
     ratio = rates["correlation"] / rates["least squares"]
     print(f"\nLeast squares costs {ratio:.2f} times what correlation does.")
+
+
+def _key(function):
+    """What `pstats` calls the function."""
+    code = function.__code__
+    return code.co_filename, code.co_firstlineno, code.co_name
+
+
+def step_seconds(x, y, method):
+    """The time of each step, and of all the rest, in one profiled pass over the samples."""
+    profiler = cProfile.Profile()
+    profiler.runcall(by_us, x, y, method)
+    stats = pstats.Stats(profiler).stats
+    # Closing a partial sum transforms its last frame too, which must not count twice.
+    callers = stats[_key(OverlapSave._sum)][4]
+    steps = (Correlator._close_part, checked_pair, Correlator.estimate)
+    seconds = [callers[_key(OverlapSave.add)][3], *(stats[_key(step)][3] for step in steps)]
+    return [*seconds, stats[_key(by_us)][3] - sum(seconds)]
+
+
+def profile():
+    x, y = noise_and_echo()
+    columns = [
+        min((step_seconds(x, y, method) for _ in range(7)), key=sum)
+        for method in ("correlation", "least-squares")
+    ]
+    steps = (
+        "FFTs, products and their sums in double precision",
+        "closing the partial sums that give `sigma`",
+        "reading the samples from memory, to check for NaN",
+        "solving",
+        "gathering frames that span two blocks, and Python",
+    )
+    rows = zip(steps, *([f"{1e3 * one:.0f}" for one in column] for column in columns), strict=True)
+    print_table(("step", "correlation, ms", "least squares, ms"), *rows)
+
+
+PARTS = (speed, profile)

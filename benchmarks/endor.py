@@ -17,10 +17,16 @@ def shape(order):
     return order, f"{peak:+.0f}", f"{shift:+.2f}", f"{skew:.2f}"
 
 
-def main():
-    head = ("order", "peak (bins)", "centre of gravity (bins)", "right half over left")
+def line():
+    head = ("`order`", "shift of the peak, bins", "shift of the centroid, bins", "asymmetry")
     print_table(head, shape("random"), shape("sweep"))
+
+
+def speed():
     nodes = started("endor")
     blocks = [heard(nodes, 2**16) for _ in range(PULSES // 2**16)]
     (seconds,) = best_seconds({"": lambda: list(map(nodes[-1].process, blocks))}).values()
-    print(f"\nThe estimator takes {PULSES / seconds / 1e6:.1f} million pulses a second.")
+    print(f"The estimator handles {PULSES / seconds / 1e6:.1f} million pulses a CPU-second.")
+
+
+PARTS = (line, speed)

@@ -47,5 +47,12 @@ def row(name, spins, options):
 
 
 def main():
-    head = "case B", "`sigma`: median (range)", "at the line", "position", "width", "area"
+    head = (
+        "run",
+        "`sigma`: median (range) over all points",
+        "at the line",
+        "position",
+        "width",
+        "area",
+    )
     print_table(head, *(row(name, *case) for name, case in CASES.items()))

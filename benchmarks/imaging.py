@@ -1,4 +1,4 @@
-"""Imaging: likeness to the truth at 32 x 32, and correlation at real sizes on a 10 kHz stream."""
+"""Imaging: similarity to the truth at 32 x 32, and correlation at real sizes on a 10 kHz stream."""
 
 import multiprocessing
 import tempfile
@@ -88,9 +88,14 @@ def real_size(matrix, pulses=2**16):
     )
 
 
-def main():
-    print_table(("pulses", "2^11", "2^13", "2^15", "2^17"), *small_sizes())
-    print()
-    head = ("matrix", "CPU a pulse (us)", "live solve (s)", "longest wait for an image (s)")
-    head += ("final image after (s)", "peak memory (GB)", "likeness", "simulator a pulse (us)")
-    print_table(head, *map(real_size, REAL_SIZES))
+def accuracy():
+    print_table(("similarity after", "2^11 pulses", "2^13", "2^15", "2^17"), *small_sizes())
+
+
+def speed():
+    head = ("matrix", "CPU per pulse, us", "live solve, s", "longest wait for an image, s")
+    head += ("last pulse to final image, s", "peak memory, GB", "similarity")
+    print_table((*head, "simulator's CPU per pulse, us"), *map(real_size, REAL_SIZES))
+
+
+PARTS = (accuracy, speed)

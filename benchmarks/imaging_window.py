@@ -40,5 +40,5 @@ def real_size(matrix):
 
 
 def main():
-    head = ("matrix", "solve, CPU (s)", "longest delay of a block (ms)", "peak memory (GB)")
-    print_table((*head, "likeness"), *map(real_size, REAL_SIZES))
+    head = ("matrix", "last solve, CPU s", "longest delay of a block, ms", "peak memory, GB")
+    print_table((*head, "similarity"), *map(real_size, REAL_SIZES))

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.correlator import LAGS, SAMPLES, by_us
-from benchmarks.tools import best_seconds, print_table
+from benchmarks.correlator import LAGS, SAMPLES, by_us, noise_and_echo
+from benchmarks.tools import UnavailableError, best_seconds, print_table
 from rigs.radio import SYSTEM_PYTHON, has_gnu_radio
-from support import complex_noise, relative_error
+from support import relative_error
 
 # Zeros that fill the last frames, which the flowgraph would drop. They are counted as its work.
 PADDING = 17 * 8 * LAGS
@@ -43,11 +43,8 @@ def two_transforms(parts):
 
 def main():
     if not has_gnu_radio():
-        print("This needs GNU Radio: apt install gnuradio")
-        return
-    random = np.random.default_rng(0)
-    x = complex_noise(random, SAMPLES).astype(np.complex64)
-    y = np.roll(x, 100) + complex_noise(random, SAMPLES).astype(np.complex64)
+        raise UnavailableError("GNU Radio: apt install gnuradio")
+    x, y = noise_and_echo()
     ours = by_us(x, y, "correlation") * np.sum(np.abs(x) ** 2, dtype=float)
     floors = {parts: two_transforms(parts) for parts in SIZES}
     best = defaultdict(lambda: (0.0, ""))

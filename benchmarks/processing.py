@@ -3,10 +3,10 @@
 import time
 
 import numpy as np
-from dsp.test_reconstruction import CASES, errors_of
-from dsp.test_steps import phase_error
 
 from benchmarks.tools import best_seconds, command_line, print_table
+from dsp.steps.test_reconstruction import CASES, errors_of
+from dsp.steps.test_steps import phase_error
 from fids import fid_of, values
 from support import standard_graph
 
@@ -30,13 +30,13 @@ SPECTRA = {
     "single lines": {},
     "multiplets": {"multiplets": True},
     "30% of lines inverted": {"inverted": 0.3},
-    "noise of 0.05 in each point": {"noise": 0.05},
-    "120 overlapping lines": {"crowded": True},
+    "noise in each point of half the weakest possible line": {"noise": 0.05},
+    "120 overlapping lines in three clusters, in place of 3 to 12": {"crowded": True},
 }
 LIVE_PULSES = 30_000
 
 
-def live(steps):
+def paced_run(steps):
     """Pulses lost, and the longest that the correlator fell behind a source paced at 5 kHz."""
     graph = standard_graph(
         "realtime = true",
@@ -55,10 +55,15 @@ def live(steps):
         return run.ends_with(0).record["lost"], f"{max(lags):,}", f"{pulses / seconds:,.0f}"
 
 
-def main():
-    rows = [(name, f"`{CASES[name][1]}`", *(f"{e:.2g}" for e in errors_of(name))) for name in CASES]
+def reconstruction():
+    rows = [
+        (name, f"`{CASES[name][1].split()[0]}`", *(f"{e:.2g}" for e in errors_of(name)))
+        for name in CASES
+    ]
     print_table(("case", "step", "error of the plain FFT", "error after the step"), *rows)
-    print()
+
+
+def auto_phase():
     errors = {
         name: [phase_error(seed, **kind) for seed in range(100)] for name, kind in SPECTRA.items()
     }
@@ -67,12 +72,22 @@ def main():
         for name, e in errors.items()
     ]
     print_table(("spectra", "median error (deg)", "worst (deg)", "within 3 deg, of 100"), *rows)
-    print()
+
+
+def speed():
     fid = fid_of(POINTS, noise=0.01)
     values(fid[:512], "svd rank=2", "auto-phase")  # loads SciPy
     jobs = {step: lambda text=step: values(fid, text.replace("LOST", LOST)) for step in SLOW}
-    rows = [(f"`{step}`", f"{seconds:.2g}") for step, seconds in best_seconds(jobs, 1).items()]
+    rows = [
+        (f"`{step}`".replace(" missing=LOST`", "`, 30% sampled"), f"{seconds:.2g}")
+        for step, seconds in best_seconds(jobs, 1).items()
+    ]
     print_table(("step, on 32,768 points", "CPU seconds"), *rows)
-    print()
-    rows = [(steps, *live(steps)) for steps in ([], ["max-entropy"])]
+
+
+def live():
+    rows = [("none", *paced_run([])), ("`max-entropy`", *paced_run(["max-entropy"]))]
     print_table(("live steps", "pulses lost", "greatest lag (pulses)", "pulses a second"), *rows)
+
+
+PARTS = (reconstruction, auto_phase, speed, live)

@@ -29,7 +29,7 @@ def row(name, pulses, seeds, line=LINE, noise=0):
         errors = 100 * (np.array([one[f"{time}_s"] for one in results]) / LINE[time] - 1)
         stated = 100 * np.array([one[f"{time}_sigma_s"] for one in results]) / LINE[time]
         rms, expected = (np.sqrt(np.mean(values**2)) for values in (errors, stated))
-        cells.append(f"{rms:.2f} / {abs(errors).max():.2f} / {expected:.2f}")
+        cells += [f"{rms:.2f} ({abs(errors).max():.2f})", f"{expected:.2f}"]
     return cells
 
 
@@ -39,10 +39,10 @@ def main():
             "line",
             "pulses",
             "seeds",
-            *(f"{t} error in %: rms / worst / stated" for t in ("T1", "T2")),
+            *(f"{t} {what}, %" for t in ("T1", "T2") for what in ("error (worst)", "stated")),
         ),
         row("homogeneous", 10**6, 16),
         row("homogeneous", 10**7, 3),
         row("receiver noise as large as the signal", 10**6, 8, noise=0.3),
-        row("T2* = T2 / 2", 10**6, 6, LINE | {"t2_star": 0.075}),
+        row(r"inhomogeneous, T2\* = T2 / 2", 10**6, 6, LINE | {"t2_star": 0.075}),
     )

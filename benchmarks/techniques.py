@@ -4,21 +4,26 @@ import tempfile
 from pathlib import Path
 
 import measurements as measure
-from benchmarks.tools import print_table
-from support import SHARED_DATA
+from benchmarks.tools import shared_data
 
 
-def main():
+def suppression():
+    print(
+        f"The power received within 250 Hz of the solvent is {measure.suppression_in_db(2**19):.1f}"
+        " dB below that under white noise of the same flip."
+    )
+
+
+def averaging():
     exponent = measure.averaging_exponent([2, 8, 32, 128, 512, 2048])
-    rows = [
-        (
-            "received power in the spared band, below white",
-            f"{measure.suppression_in_db(2**19):.1f} dB",
-        ),
-        ("exponent of noise against cycles, 2 to 2048", f"{exponent:.3f}"),
-    ]
-    if (mirror := SHARED_DATA / "io-steering-mirror").is_dir():
-        with tempfile.TemporaryDirectory() as folder:
-            fits = ", ".join(f"{fit:.2%}" for fit in measure.mirror_fit(mirror, Path(folder)))
-        rows.append(("steering mirror, held-out variance explained", fits))
-    print_table(("figure", "measured"), *rows)
+    print(f"From 2 to 2048 cycles, the noise goes as their number to the power {exponent:.3f}.")
+
+
+def mirror():
+    with tempfile.TemporaryDirectory() as folder:
+        fits = measure.mirror_fit(shared_data() / "io-steering-mirror", Path(folder))
+    shares = "{:.2%}, {:.2%} and {:.2%}".format(*fits)
+    print(f"The kernel explains {shares} of the three outputs' variance.")
+
+
+PARTS = (suppression, averaging, mirror)

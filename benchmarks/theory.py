@@ -1,87 +1,22 @@
-"""Writes the theory page and its figures: closed forms laid over runs of the real graph."""
+"""The theory page's tables and figures: closed forms laid over runs of the real graph."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import measurements as measure
+from benchmarks.tools import print_table
 from measurements import CASE_A, CASE_B, SATURATED, correlated
 from support import relative_error
 
-DOCS = Path(__file__).parents[1] / "docs"
 
-PAGE = """\
-# Theory and measurement
-
-`python -m benchmarks.theory` writes this page and its figures, in about a minute. Lines are closed
-forms. Points are runs of the graph (excitation, Bloch simulator, sampler, estimators) with fixed
-seeds, no receiver noise, and the first 5 T1 discarded. Nothing is fitted to the theory, and
-nothing here was measured on a spectrometer.
-
-The equations, coded in `stochnmr/spins/theory.py`, are those of Wong, Roos, Newmark and Budinger,
-*Discrete Analysis of Stochastic NMR - I* (Lawrence Berkeley Laboratory, 1989).
-
-| case | excitation | T1 | T2 | repetition time | offset |
-| --- | --- | --- | --- | --- | --- |
-| A | Gaussian | 0.5 s | 10 ms | 100 us | 250 Hz |
-| B | binary | 160 ms | 45 ms | 200 us | 500 Hz |
-
-## Power against flip
-
-![Mean power against flip](../images/theory-power.png)
-
-`mean_power` of a `power-spectrum` node, from 2^23 pulses a point, against eqs. 35-39.
-
-{power}
-
-## Line width against flip
-
-![Line width against flip](../images/theory-width.png)
-
-Case B, with the line on resonance (eq. 31) and 1250 Hz off it (eq. 34), where it broadens half as
-much. Each width is from a `peaks` node and 2^22 pulses.
-
-{width}
-
-## The notch
-
-![Spectra under three excitations](../images/theory-notch.png)
-
-Case B at 15 deg with the line at +60 Hz, from 2^23 pulses. Real excitation cuts a notch at -60 Hz
-(eq. 27); pulses spread evenly in phase do not. The depth is the magnitude at -60 Hz over its mean
-at -100 and -20 Hz, which is just under 1 without a notch.
-
-{notch}
-
-## The power spectrum
-
-![Power spectra at three flips](../images/theory-power-spectrum.png)
-
-Case B with the line at +60 Hz, from 2^23 pulses in records of 8192, against eq. 40.
-
-{power_spectrum}
-
-## Error against pulses
-
-![Error against pulses](../images/theory-error.png)
-
-The relative L2 error of the spectrum against eq. 27, at 2048 lags, as the median of five seeds;
-case A at 1.15 deg and case B at 2.8 deg. Correlation has the systematic noise of a finite
-sequence, sqrt(lags / pulses), which is the line. Least squares leaves only that from the spins'
-nonlinearity.
-
-{error}
-"""
-
-
-def table(head, rows):
-    return "\n".join(f"| {' | '.join(row)} |" for row in (head, ["---"] * len(head), *rows))
+def new_figure():
+    return Figure((8, 3), dpi=90, layout="constrained")
 
 
 def deviation(found, expected, limit):
-    """The largest relative deviation as text. The page is not written if it passes `limit`."""
+    """The largest relative deviation as text. Nothing is written if it passes `limit`."""
     worst = np.abs(np.divide(found, expected) - 1).max()
     assert worst < limit, f"{found} is not within {limit:.0%} of {expected}"
     return f"{worst:.1%}"
@@ -91,7 +26,8 @@ def at(spins, degrees, **changes):
     return replace(spins, flip=np.radians(degrees), **changes)
 
 
-def power(figure):
+def power():
+    figure = new_figure()
     rows = []
     for axes, name, case in zip(figure.subplots(1, 2), "AB", (CASE_A, CASE_B), strict=True):
         flips, fine = np.geomspace(0.3, 20, 8), np.geomspace(0.25, 24, 100)
@@ -101,10 +37,12 @@ def power(figure):
         axes.set(title=f"case {name}", xlabel="rms flip (deg)", ylabel="mean power")
         axes.legend()
         rows.append((name, deviation(found, [at(case, flip).power() for flip in flips], 0.02)))
-    return table(("case", "largest deviation, 0.3 to 20 deg"), rows)
+    print_table(("case", "largest deviation from theory, 0.3 to 20 deg"), *rows)
+    return figure
 
 
-def width(figure):
+def width():
+    figure = new_figure()
     axes, rows, flips, fine = figure.subplots(), [], [1, 3, 6, 9, 12, 15], np.linspace(0.1, 16)
     for name, offset in (("on resonance", 0), ("off resonance", 1250)):
         theory = [
@@ -118,10 +56,12 @@ def width(figure):
         rows.append((name, deviation(found, theory[0], 0.05)))
     axes.set(xlabel="flip (deg)", ylabel="full width at half height (Hz)")
     axes.legend()
-    return table(("line", "largest deviation, 1 to 15 deg"), rows)
+    print_table(("line", "largest deviation from theory, 1 to 15 deg"), *rows)
+    return figure
 
 
-def notch(figure):
+def notch():
+    figure = new_figure()
     rows, kinds = [], ("binary", "quadrature", "random-phase")
     for axes, kind in zip(figure.subplots(1, 3, sharey=True), kinds, strict=True):
         spins = replace(SATURATED, kind=kind)
@@ -134,10 +74,12 @@ def notch(figure):
         depths = [f"{measure.notch_depth(frequency, one, 60):.3f}" for one in (found, theory)]
         rows.append((kind, *depths, f"{relative_error(found, theory):.1%}"))
     figure.axes[0].set_ylabel("magnitude")
-    return table(("excitation", "depth", "in theory", "L2 error of the spectrum"), rows)
+    print_table(("excitation", "notch ratio", "in theory", "error of the spectrum"), *rows)
+    return figure
 
 
-def power_spectrum(figure):
+def power_spectrum():
+    figure = new_figure()
     axes, rows = figure.subplots(), []
     for flip in (2.8, 8, 15):
         spins = at(SATURATED, flip)
@@ -151,10 +93,12 @@ def power_spectrum(figure):
         )
     axes.set(xlabel="frequency (Hz)", ylabel="power", xlim=(-200, 200), ylim=(3e-4, 40))
     axes.legend()
-    return table(("flip", "L2 error", "expected from `sigma`"), rows)
+    print_table(("flip", "error of the spectrum", "error that `sigma` predicts"), *rows)
+    return figure
 
 
-def error(figure):
+def error():
+    figure = new_figure()
     rows, powers = [], np.arange(14, 23, 2)
     for axes, name, case in zip(figure.subplots(1, 2), "AB", (CASE_A, CASE_B), strict=True):
         theory = case.spectrum(np.fft.fftshift(np.fft.fftfreq(2048, case.repetition_time)))
@@ -166,7 +110,8 @@ def error(figure):
             rows.append((name, method, *(f"{one:.2g}" for one in errors), f"{slope:.2f}"))
         axes.set(title=f"case {name}", xlabel="pulses", ylabel="relative error", ylim=(1e-3, 5))
         axes.legend(loc="upper right")
-    return table(("case", "method", *(f"2^{power}" for power in powers), "exponent"), rows)
+    print_table(("case", "method", *(f"2^{power}" for power in powers), "exponent"), *rows)
+    return figure
 
 
 def median_error(case, pulses, method, theory):
@@ -174,13 +119,4 @@ def median_error(case, pulses, method, theory):
     return np.median([relative_error(one.run()["spectrum"]["spectrum"], theory) for one in graphs])
 
 
-def main():
-    tables, figures = {}, {}
-    for section in (power, width, notch, power_spectrum, error):
-        figure = figures[section.__name__] = Figure((8, 3), dpi=90, layout="constrained")
-        tables[section.__name__] = section(figure)
-        print(tables[section.__name__], end="\n\n", flush=True)
-    (DOCS / "images").mkdir(exist_ok=True)
-    for name, figure in figures.items():
-        figure.savefig(DOCS / "images" / f"theory-{name.replace('_', '-')}.png")
-    (DOCS / "internals" / "theory.md").write_text(PAGE.format(**tables))
+PARTS = (power, width, notch, power_spectrum, error)

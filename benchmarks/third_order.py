@@ -16,6 +16,16 @@ IS_LONG = True
 SEEDS = range(1, 6)
 BLOCK = 50_000
 PLACES = [(-40, 35), (35, -40), (-40, -40), (35, 35)]
+# Each with its flip, record, pulses and seeds.
+SAMPLES = {"AX": (AX, 0.12, 128, 10**6, SEEDS), "AMX": (AMX, 0.07, 512, 10**7, [1])}
+FURTHER_SECTIONS = {
+    "population": {},
+    "mixing": {"mixing_time": 0.15},
+    "three-resonance": {"offset": 12},
+    "diagonal": {},
+    "zero-quantum": {},
+    "double-quantum": {},
+}
 
 
 def streamed(molecule, flip, pulses, seed, **settings):
@@ -37,16 +47,15 @@ def spread(values, digits):
     return " to ".join(dict.fromkeys(f"{one:.{digits}f}" for one in (min(values), max(values))))
 
 
-def accuracy(name, molecule, flip, record, pulses, seeds):
+def scores_of(name, molecule, flip, record, pulses, seeds):
     expected = oracle.section(molecule, flip, record, oracle.sine_window(record))
-    runs = [streamed(molecule, flip, pulses, seed, record=record) for seed in seeds]
-    scores = [score(result, molecule, expected) for result, _ in runs]
+    results = [streamed(molecule, flip, pulses, seed, record=record)[0] for seed in seeds]
+    scores = [score(result, molecule, expected) for result in results]
     figures = {"regressive": 1, "progressive": 1, "whole": 3, "cross": 3, "slope": 2}
     return (
-        f"{name}, {pulses:,} pulses, record {record}",
+        name,
         f"{min(one.signs for one in scores)} of {len(molecule.connections())}",
         *(spread([getattr(one, key) for one in scores], n) for key, n in figures.items()),
-        f"{min(seconds for _, seconds in runs):.2f}",
     )
 
 
@@ -54,22 +63,20 @@ def control(rate):
     sites = Molecule(1 / 200, (-40, 35), 0.3, 0.15, exchange=rate)
     peaks = np.array([heights(streamed(sites, 0.12, 10**6, seed)[0], PLACES) for seed in SEEDS])
     ratios = peaks[:, :2] / peaks[:, 2:].mean(axis=1, keepdims=True)
-    return f"no coupling, exchange at {rate}/s", spread(ratios.ravel(), 3)
+    return rate, spread(ratios.ravel(), 3)
 
 
-def further_sections():
-    x, y = simulated(AX, 0.12, 10**6)
-    true = {"zero-quantum": [-np.hypot(75, 12), np.hypot(75, 12)], "double-quantum": [-5]}
-    needs = {"mixing": {"mixing_time": 0.15}, "three-resonance": {"offset": 12}}
-    for section in ("population", *needs, "diagonal", *true):
-        began = time.process_time()
-        result = estimated("third-order", x, y, section=section, **needs.get(section, {}))
-        seconds, found = time.process_time() - began, []
-        for frequency in true.get(section, ()):
-            hertz, power = result["f2_hz"], np.sum(abs(result["spectrum"]) ** 2, axis=0)
-            peak = hertz[np.argmax(power * (abs(hertz - frequency) < 30))]
-            found.append(f"{peak:.2f} (true {frequency:.2f})")
-        yield section, f"{seconds:.2f}", ", ".join(found)
+def conditions(name, molecule, flip, record, pulses, seeds):
+    lists = (molecule.offsets, molecule.couplings.values(), (molecule.t1, molecule.t2))
+    return (
+        name,
+        f"1/{1 / molecule.period:.0f}",
+        *(", ".join(f"{value:g}" for value in values) for values in lists),
+        flip,
+        record,
+        f"{pulses:,}",
+        len(seeds),
+    )
 
 
 def peak_memory(pulses):
@@ -85,25 +92,64 @@ def simulator_rate(count, pulses):
     couplings = [{"between": [str(k), str(k + 1)], "j": 7} for k in range(count - 1)]
     system = {"spins": spins, "couplings": couplings}
     bridge = started("simulator", Header(repetition_time=1 / 256), spin_system=system)
-    block = Block(0, excitation=0.07 * complex_noise(np.random.default_rng(0), pulses))
+    block = Block(0, excitation=0.07 * complex_noise(np.random.default_rng(0), 10 + pulses))
+    bridge.process(block.cut(0, 10))  # compiles
     began = time.process_time()
-    bridge.process(block)
+    bridge.process(block.cut(10, 10 + pulses))
     return count, f"{float(f'{pulses / (time.process_time() - began):.2g}'):,.0f}"
 
 
-def main():
-    figures = "regressive", "progressive", "correlation", "in the cross region", "slope"
-    print_table(
-        ("sample", "signs right", *figures, "CPU s"),
-        accuracy("AX", AX, 0.12, 128, 10**6, SEEDS),
-        accuracy("AMX", AMX, 0.07, 512, 10**7, [1]),
-    )
-    print()
-    print_table(("sample", "cross peak over diagonal"), control(0), control(5))
-    print()
-    print_table(("section", "CPU s", "frequency found, Hz"), *further_sections())
-    print()
-    print_table(("pulses", "peak MB"), peak_memory(500_000), peak_memory(5_000_000))
-    print()
+def samples():
+    head = "sample", "T_R, s", "offsets, Hz", "couplings, Hz", "T1 and T2, s", "flip, rad"
+    rows = [conditions(name, *sample) for name, sample in SAMPLES.items()]
+    print_table((*head, "`record`", "pulses", "seeds"), *rows)
+
+
+def accuracy():
+    head = "sample", "right signs", "regressive S/N", "progressive S/N"
+    rows = [scores_of(name, *sample) for name, sample in SAMPLES.items()]
+    print_table((*head, "r", "r off the diagonal", "slope"), *rows)
+
+
+def exchange():
+    head = "exchange rate, 1/s", "cross peak's height over the diagonal's"
+    print_table(head, control(0), control(5))
+
+
+def multiple_quantum():
+    x, y = simulated(AX, 0.12, 10**6)
+    true = {"zero-quantum": [-np.hypot(75, 12), np.hypot(75, 12)], "double-quantum": [-5]}
+    rows = []
+    for section, frequencies in true.items():
+        result = estimated("third-order", x, y, section=section)
+        hertz, power = result["f2_hz"], np.sum(abs(result["spectrum"]) ** 2, axis=0)
+        for frequency in frequencies:
+            peak = hertz[np.argmax(power * (abs(hertz - frequency) < 30))]
+            rows.append((f"`{section}`", f"{peak:.2f}", f"{frequency:.2f}"))
+    print_table(("section", "peak found at, Hz", "true frequency, Hz"), *rows)
+
+
+def speed():
+    rows = []
+    for name, (molecule, flip, record, pulses, _) in SAMPLES.items():
+        streamed(molecule, flip, 2 * BLOCK, 1, record=record)  # compiles
+        for section, settings in ({"correlation": {}} | FURTHER_SECTIONS).items():
+            if name == "AX" or section == "correlation":
+                settings = settings | {"section": section, "record": record}
+                _, seconds = streamed(molecule, flip, pulses, 1, **settings)
+                rows.append((name, f"`{section}`", f"{seconds:.2g}"))
+    print_table(("sample", "section", "CPU seconds"), *rows)
+
+
+def memory():
+    streamed(AX, 0.12, 2 * BLOCK, 1)  # loads what the node needs
+    print_table(("pulses", "peak allocation, MB"), peak_memory(500_000), peak_memory(5_000_000))
+
+
+def simulator():
     sizes = {2: 10**6, 3: 10**6, 4: 10**5, 5: 10**4, 6: 500}
-    print_table(("coupled spins", "pulses a second"), *map(simulator_rate, sizes, sizes.values()))
+    rows = map(simulator_rate, sizes, sizes.values())
+    print_table(("coupled spins", "pulses a CPU-second"), *rows)
+
+
+PARTS = (samples, accuracy, exchange, multiple_quantum, speed, memory, simulator)

@@ -5,7 +5,18 @@ import tempfile
 import time
 from pathlib import Path
 
-from support import Command
+from support import SHARED_DATA, Command
+
+
+class UnavailableError(Exception):
+    """Names what a benchmark needs and this machine lacks. Its table then stays as it is."""
+
+
+def shared_data():
+    """The folder of real measurements, which lies beside the checkout."""
+    if not SHARED_DATA.is_dir():
+        raise UnavailableError(f"the measurements in {SHARED_DATA}")
+    return SHARED_DATA
 
 
 def best_seconds(jobs, rounds=3, clock=time.process_time):
@@ -35,6 +46,6 @@ def options(settings):
 
 
 def print_table(head, *rows):
-    """In Markdown, for the docs."""
+    """Print a table in Markdown, for the docs."""
     for row in (head, ["---"] * len(head), *rows):
         print(f"| {' | '.join(map(str, row))} |", flush=True)
