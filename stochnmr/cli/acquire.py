@@ -42,10 +42,13 @@ def run(
         str | None, Option(metavar="NAME", help="Which of the graph's hosts this is.")
     ] = None,
     key: Annotated[
-        Path | None, Option(metavar="FILE", help="Its secret key; by default NAME.key.")
+        Path | None, Option(metavar="FILE", help="This host's secret key; by default NAME.key.")
     ] = None,
 ) -> None:
-    """Run a graph, one process for each node."""
+    """Run a graph, with a process for each node.
+
+    Results go into a folder as they come. Ctrl-C stops the run and saves what was heard.
+    """
     options = Options(out, force, resume, headless, in_process, json_logs, host, key)
     with running(wait), starting(options) as started:
         from stochnmr.commands.run import run_graph
@@ -62,9 +65,13 @@ def correlate(
     response_file: Annotated[
         Path | None, Argument(metavar="[RESPONSE]", help="The response, if RECORD lacks it.")
     ] = None,
-    rate: Annotated[str | None, Option(metavar="HZ", help="Samples a second.")] = None,
-    lags: Annotated[int, Option(metavar="N", help="Length of the kernel.")] = 1024,
-    method: Annotated[str, Option(metavar="M", help="Or correlation.")] = "least-squares",
+    rate: Annotated[
+        str | None, Option(metavar="HZ", help="Samples a second, if the file does not say.")
+    ] = None,
+    lags: Annotated[int, Option(metavar="N", help="Length of the kernel, in samples.")] = 1024,
+    method: Annotated[
+        str, Option(metavar="M", help="least-squares or correlation.")
+    ] = "least-squares",
     step: Annotated[
         list[str] | None, Option(metavar='"NAME KEY=VALUE"', help="A window or other step.")
     ] = None,
@@ -84,7 +91,7 @@ def correlate(
     resume: Resume = False,
     json_logs: JsonLogs = False,
 ) -> None:
-    """Find kernel and spectrum of a recorded excitation and response."""
+    """Find the kernel and spectrum of a recorded excitation and response."""
     replay = {
         "response_path": response_file and str(response_file),
         "rate": rate,

@@ -72,6 +72,7 @@ for module in pkgutil.iter_modules(cli.__path__):
 
 
 def main() -> None:
+    """Run the command line. Bad input exits with status 2, and a failed run with status 1."""
     # A name that the terminal cannot spell must not end a run.
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")

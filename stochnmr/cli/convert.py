@@ -25,21 +25,21 @@ def process(
     ],
     step: Annotated[
         list[str] | None,
-        Option(metavar='"NAME KEY=VALUE"', help="A step; any replace the default ones."),
+        Option(metavar='"NAME KEY=VALUE"', help="A processing step; if given, no default is used."),
     ] = None,
     out: Out = None,
     view: View = None,
     rate: Annotated[str | None, Option(metavar="HZ", help="Samples a second.")] = None,
     quadrature: Annotated[
-        str | None, Option(metavar="SCHEME", help="Of real samples: real, sequential or tppi.")
+        str | None, Option(metavar="SCHEME", help="For real samples: real, sequential or tppi.")
     ] = None,
     f1_quadrature: Annotated[
-        str | None, Option(metavar="SCHEME", help="Of rows: such as states, tppi or stack.")
+        str | None, Option(metavar="SCHEME", help="For 2D data: such as states, tppi or stack.")
     ] = None,
     spectrometer_frequency: Annotated[
         str | None, Option(metavar="HZ", help='Such as "80 MHz", for an axis in ppm.')
     ] = None,
-    carrier: Annotated[str | None, Option(metavar="PPM", help="The shift at 0 Hz.")] = None,
+    carrier: Annotated[str | None, Option(metavar="PPM", help="Chemical shift at 0 Hz.")] = None,
     force: Force = False,
 ) -> None:
     """Turn a measured FID into a spectrum."""
@@ -55,12 +55,15 @@ def export(
     to: Annotated[
         list[str] | None,
         Option(
-            metavar="FORMAT", help="jcamp, nmrpipe, csv, png, svg, pdf (default: these), nifti."
+            metavar="FORMAT",
+            help="jcamp, nmrpipe, csv, png, svg, pdf or nifti; by default all but nifti.",
         ),
     ] = None,
     node: Annotated[list[str] | None, Option(metavar="NAME", help="Only this result.")] = None,
     view: View = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="By default export/ in DIR.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Folder to write to; by default DIR/export.")
+    ] = None,
     force: Annotated[bool, Option("--force", help="Overwrite earlier exports.")] = False,
 ) -> None:
     """Write results as JCAMP-DX, NMRPipe, CSV, NIfTI or figures."""

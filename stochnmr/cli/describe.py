@@ -1,4 +1,4 @@
-"""Commands that only look."""
+"""Commands that show something, and change nothing."""
 
 from pathlib import Path
 from typing import Annotated
@@ -46,10 +46,12 @@ def examples(name: Annotated[str | None, Argument(metavar="[NAME]")] = None) -> 
 @commands.command()
 def view(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run.")],
-    port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 0,
+    port: Annotated[
+        int, Option(min=0, max=65535, help="Port to serve on; 0 picks a free one.")
+    ] = 0,
     headless: Annotated[bool, Option("--headless", help="Open no browser.")] = False,
 ) -> None:
-    """Open a run in the dashboard: its results, or live if it is going on."""
+    """Open a run in the dashboard: live if it is going on, or else its results."""
     from stochnmr.commands.view import view_run
 
     view_run(folder, port, headless)

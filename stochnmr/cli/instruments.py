@@ -24,22 +24,28 @@ def devices(
 @commands.command()
 def console(
     graph: GraphArgument,
-    port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 11111,
+    port: Annotated[
+        int, Option(min=0, max=65535, help="Port to serve on; 0 picks a free one.")
+    ] = 11111,
     nutation: Annotated[
-        str, Option(metavar="HZ", help="How fast the rf turns the spins at full scale.")
+        str, Option(metavar="HZ", help="Nutation frequency at full-scale rf.")
     ] = "1 kHz",
     frequency: Annotated[
-        str | None, Option(metavar="HZ", help="Of zero offset; by default, whatever is played.")
+        str | None,
+        Option(metavar="HZ", help="Larmor frequency at zero offset; by default the one played."),
     ] = None,
-    gradient: Annotated[str, Option(metavar="HZ/M", help="At full scale.")] = "1 MHz/m",
+    gradient: Annotated[str, Option(metavar="HZ/M", help="Gradient at full scale.")] = "1 MHz/m",
     open_cic: Annotated[
-        bool, Option("--open-cic", help="Have the open-source CIC core, which needs cic_shift.")
+        bool, Option("--open-cic", help="Model the open-source CIC core, which needs cic_shift.")
     ] = False,
     fast: Annotated[bool, Option("--fast", help="Answer sooner than in real time.")] = False,
     node: Annotated[str | None, Option(metavar="NAME", help="Which simulator, of several.")] = None,
     changes: Changes = None,
 ) -> None:
-    """Serve a virtual MaRCoS console on loopback, holding the sample of GRAPH's simulator."""
+    """Serve a virtual MaRCoS console on loopback.
+
+    It holds the sample of GRAPH's simulator node, and runs until Ctrl-C.
+    """
     from stochnmr.commands.console import serve_console
     from stochnmr.graph.graph_file import load_graph_file
     from stochnmr.graph.validation import make_plan

@@ -12,7 +12,8 @@ GraphArgument = Annotated[
     str, Argument(metavar="GRAPH", help="A graph file, or an example's name.")
 ]
 Changes = Annotated[
-    list[str] | None, Option("--set", metavar="NODE.KEY=VALUE", help="Change a setting.")
+    list[str] | None,
+    Option("--set", metavar="NODE.KEY=VALUE", help="Change a setting; may be repeated."),
 ]
 Pulses = Annotated[int | None, Option(metavar="N", help="End after this many pulses.")]
 Out = Annotated[
@@ -30,6 +31,7 @@ Column = Annotated[
 
 
 def changed(graph: "GraphFile", changes: list[str] | None, pulses: int | None) -> "GraphFile":
+    """Apply `--set` and `--pulses` to `graph`, and return it."""
     from stochnmr.graph.graph_file import parse_assignment
 
     for change in changes or []:

@@ -12,9 +12,15 @@ def plan(
     t1: Annotated[str, Option(metavar="TIME", help="Longitudinal relaxation time, as 0.5s.")],
     t2: Annotated[str, Option(metavar="TIME", help="Decay time of a line, as 10ms.")],
     bandwidth: Annotated[str, Option(metavar="HZ", help="Whole width of the spectrum.")],
-    kind: Annotated[str, Option("--kind", metavar="KIND", help="The excitation.")] = "random-phase",
+    kind: Annotated[
+        str, Option("--kind", metavar="KIND", help="Kind of excitation.")
+    ] = "random-phase",
     pulsed_repetition: Annotated[
-        str | None, Option(metavar="TIME", help="Of the pulsed experiment compared; else 5 T2.")
+        str | None,
+        Option(
+            metavar="TIME",
+            help="Repetition time of the pulsed experiment to compare with; by default 5 T2.",
+        ),
     ] = None,
 ) -> None:
     """Recommend repetition time, flip and lags for a sample."""

@@ -18,10 +18,11 @@ def reprocess(
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler; omit for a local cluster.")
     ] = None,
     workers: Annotated[
-        int | None, Option(metavar="N", min=1, max=1024, help="Local workers; one for each core.")
+        int | None,
+        Option(metavar="N", min=1, max=1024, help="Local workers; by default one for each core."),
     ] = None,
     memory_limit: Annotated[
-        str | None, Option(metavar="SIZE", help="Of each local worker, such as 500MB.")
+        str | None, Option(metavar="SIZE", help="Memory of each local worker, such as 500MB.")
     ] = None,
     sweep: Annotated[
         list[str] | None, Option(metavar="NODE.KEY=A,B,...", help="A result for each value.")

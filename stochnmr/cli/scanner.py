@@ -19,20 +19,37 @@ Force = Annotated[bool, Option("--force", help="Overwrite FILE.")]
 def pulseq(
     graph: GraphArgument,
     file: Target,
-    pulses: Annotated[int | None, Option(metavar="N", help="How many, if not the graph's.")] = None,
-    pulse_width: Annotated[str, Option(metavar="TIME", help="Of each block pulse.")] = "20 us",
-    samples: Annotated[int, Option(metavar="N", help="ADC samples after each pulse.")] = 4,
-    dwell: Annotated[str, Option(metavar="TIME", help="Between ADC samples.")] = "5 us",
-    adc_delay: Annotated[
-        str | None, Option(metavar="TIME", help="From the pulse's end; by default its ring-down.")
+    pulses: Annotated[
+        int | None, Option(metavar="N", help="Pulses to write, if not the graph's number.")
     ] = None,
-    rf_dead_time: Annotated[str, Option(metavar="TIME", help="Before a pulse.")] = "10 us",
-    ring_down: Annotated[str, Option(metavar="TIME", help="After a pulse.")] = "10 us",
-    adc_dead_time: Annotated[str, Option(metavar="TIME", help="Around the ADC.")] = "10 us",
-    raster: Annotated[str, Option(metavar="TIME", help="Of blocks and gradients.")] = "10 us",
-    max_rf: Annotated[str | None, Option(metavar="HZ", help="Limit, as nutation.")] = None,
-    max_gradient: Annotated[str | None, Option(metavar="G", help='Such as "30 mT/m".')] = None,
-    max_slew: Annotated[str | None, Option(metavar="S", help='Such as "120 T/m/s".')] = None,
+    pulse_width: Annotated[
+        str, Option(metavar="TIME", help="Length of each block pulse.")
+    ] = "20 us",
+    samples: Annotated[int, Option(metavar="N", help="ADC samples after each pulse.")] = 4,
+    dwell: Annotated[str, Option(metavar="TIME", help="Time between ADC samples.")] = "5 us",
+    adc_delay: Annotated[
+        str | None,
+        Option(metavar="TIME", help="From a pulse's end to the ADC; by default --ring-down."),
+    ] = None,
+    rf_dead_time: Annotated[
+        str, Option(metavar="TIME", help="Dead time before a pulse.")
+    ] = "10 us",
+    ring_down: Annotated[str, Option(metavar="TIME", help="Dead time after a pulse.")] = "10 us",
+    adc_dead_time: Annotated[
+        str, Option(metavar="TIME", help="Dead time around the ADC.")
+    ] = "10 us",
+    raster: Annotated[
+        str, Option(metavar="TIME", help="Raster of blocks and gradients.")
+    ] = "10 us",
+    max_rf: Annotated[
+        str | None, Option(metavar="HZ", help="Largest rf, as a nutation frequency.")
+    ] = None,
+    max_gradient: Annotated[
+        str | None, Option(metavar="G", help='Largest gradient, such as "30 mT/m".')
+    ] = None,
+    max_slew: Annotated[
+        str | None, Option(metavar="S", help='Largest slew rate, such as "120 T/m/s".')
+    ] = None,
     node: Annotated[str | None, Option(metavar="NAME", help="Which source, of several.")] = None,
     changes: Changes = None,
     force: Force = False,
@@ -52,11 +69,15 @@ def pulseq(
 def export_recording(
     record: Annotated[Path, Argument(help="A recording that states its rate.")],
     file: Target,
-    frequency: Annotated[str | None, Option(metavar="HZ", help="Of the protons.")] = None,
+    frequency: Annotated[
+        str | None, Option(metavar="HZ", help="Proton frequency, for the header.")
+    ] = None,
     matrix: Annotated[
         list[int] | None, Option(metavar="N", min=1, max=65535, help="Voxels; once for each axis.")
     ] = None,
-    fov: Annotated[list[str] | None, Option(metavar="LENGTH", help="Once for each axis.")] = None,
+    fov: Annotated[
+        list[str] | None, Option(metavar="LENGTH", help="Field of view; once for each axis.")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Write a recording as ISMRMRD."""
@@ -73,16 +94,23 @@ def import_recording(
     sequence: Annotated[
         Path | None, Option(metavar="SEQ", help="The Pulseq file that the scanner played.")
     ] = None,
-    coil: Annotated[int | None, Option(metavar="N", min=1, help="Which, of several.")] = None,
+    coil: Annotated[
+        int | None, Option(metavar="N", min=1, help="Which coil to take, counting from 1.")
+    ] = None,
     cut_short: Annotated[bool, Option("--cut-short", help="The scan was stopped early.")] = False,
     conjugate: Annotated[
-        bool, Option("--conjugate", help="Its receiver's phase runs against its transmitter's.")
+        bool, Option("--conjugate", help="Conjugate the response, if its Q has the opposite sign.")
     ] = False,
     dwell: Annotated[
-        str | None, Option(metavar="TIME", help="Between samples, whatever the two files say.")
+        str | None,
+        Option(metavar="TIME", help="True time between samples, if the two files disagree."),
     ] = None,
     blanking: Annotated[
-        str | None, Option(metavar="TIME", help="As a sampler's, for an export of raw samples.")
+        str | None,
+        Option(
+            metavar="TIME",
+            help="Without --sequence: leave out samples as a sampler's blanking does.",
+        ),
     ] = None,
     force: Force = False,
 ) -> None:

@@ -17,7 +17,7 @@ def ctl(
     changes: Annotated[list[str] | None, Argument(metavar="[NODE.KEY=VALUE]...")] = None,
     as_json: Annotated[bool, Option("--json", help="Print the status as JSON.")] = False,
 ) -> None:
-    """Steer a run that is going on."""
+    """Show the status of a run that is going on, or pause, stop or change it."""
     from stochnmr.commands.ctl import steer
 
     steer(folder, command, changes or [], as_json)
@@ -26,9 +26,11 @@ def ctl(
 @commands.command()
 def keys(
     host: Annotated[str, Argument(metavar="HOST", help="This host's name in the graph file.")],
-    out: Annotated[Path | None, Option(metavar="FILE", help="By default HOST.key.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="File for the secret key; by default HOST.key.")
+    ] = None,
 ) -> None:
-    """Make the key with which this host is known to the others."""
+    """Make this host's secret key, for a run on several hosts, and print its public one."""
     import json
 
     from stochnmr.transports.keys import write_secret

@@ -15,6 +15,8 @@ from stochnmr.spatial_units import Gradient
 
 
 class Hardware(BaseSettings):
+    """The options that describe the virtual console's probe; see `Probe` for their meaning."""
+
     nutation: Frequency = Field(gt=0)
     frequency: Frequency | None = Field(gt=0)
     gradient: Gradient
@@ -24,6 +26,7 @@ class Hardware(BaseSettings):
 def serve_console(
     plan: Plan, node: str | None, hardware: Mapping[str, Any], port: int, realtime: bool
 ) -> None:
+    """Serve the sample of the plan's simulator `node` on `port`, until a stop signal comes."""
     simulator = plan.nodes[only_node(plan, "simulator", node)]
     (key,) = simulator.settings.sample_keys()
     probe = Probe(

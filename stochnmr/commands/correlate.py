@@ -7,11 +7,14 @@ from stochnmr.graph.graph_file import GraphFile
 
 
 def correlate_graph(
-    record: Path, replay: dict[str, Any], correlator: dict[str, Any], steps: list[str]
+    recording: Path, replay: dict[str, Any], correlator: dict[str, Any], steps: list[str]
 ) -> GraphFile:
-    """`replay` and `correlator` hold settings of those nodes, None where the default stands."""
+    """Build the graph that replays a recording into a correlator, a spectrum and a dashboard.
+
+    `replay` and `correlator` hold settings of those nodes, with None for a default.
+    """
     nodes: dict[str, dict[str, Any]] = {
-        "replay": {"type": "replay", "path": str(record), **replay},
+        "replay": {"type": "replay", "path": str(recording), **replay},
         "correlator": {"type": "correlator", "input": "replay", **correlator},
         "spectrum": {"type": "spectrum", "input": "correlator", "steps": steps},
         "display": {"type": "dashboard", "input": ["spectrum"]},
@@ -20,4 +23,4 @@ def correlate_graph(
         name: {key: value for key, value in table.items() if value is not None}
         for name, table in nodes.items()
     }
-    return GraphFile(nodes=given, name=record.stem[:100])
+    return GraphFile(nodes=given, name=recording.stem[:100])

@@ -16,6 +16,7 @@ _NODE_FIGURES = ("pulses", "lost", "lag", "queue", "restarts")
 
 
 def steer(folder: Path, command: str, changes: list[str], as_json: bool) -> None:
+    """Send `command` to the run in `folder`, and print its answer. `changes` are for `set`."""
     if command not in (known := ("status", *COMMANDS)):
         raise InputError(f"{command!r} is not a command; {suggest(command, known)}")
     if bool(changes) != (command == "set"):

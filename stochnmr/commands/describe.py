@@ -17,11 +17,13 @@ from stochnmr.settings import nested_model
 
 
 def columns(rows: list[tuple[str, ...]], indent: str = "") -> str:
+    """Lay out `rows` as lines of text, with each column aligned on the left."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def describe_plan(plan: Plan) -> str:
+    """The text of `stochnmr check`: each node of a valid graph, with its type and inputs."""
     rows: list[tuple[str, ...]] = [
         (name, node.type_name, f"from {', '.join(node.inputs)}" if node.inputs else "")
         for name, node in plan.nodes.items()
@@ -34,6 +36,7 @@ def _purpose(node_class: type) -> str:
 
 
 def describe_types() -> str:
+    """The text of `stochnmr nodes`: each node type, with the first line of its docstring."""
     rows: list[tuple[str, ...]] = []
     for name in known_types():
         try:
@@ -44,6 +47,7 @@ def describe_types() -> str:
 
 
 def describe_type(name: str) -> str:
+    """The text of `stochnmr nodes TYPE`: what the type does, and a table of its settings."""
     node_class = find_node_class(name, Path.cwd())
     rows: list[tuple[str, ...]] = [("setting", "default", "range", "meaning")]
     rows += settings_rows(node_class.Settings)

@@ -15,26 +15,33 @@ _MOST_LAGS = 2**20
 
 @dataclass(frozen=True)
 class Advice:
+    """The settings recommended for a sample. `spins` holds the repetition time and the flip."""
+
     spins: DrivenSpins
     lags: int
     discard: int
-    #: Of the pulsed experiment that is compared, which uses its Ernst angle.
+    #: The repetition time in s of the pulsed experiment that is compared.
     pulsed_repetition: float
 
     @property
     def pulsed_flip(self) -> float:
+        """The flip of the pulsed experiment, which is its Ernst angle, in rad."""
         return ernst_angle(self.pulsed_repetition, self.spins.t1)
 
     @property
     def power_saving(self) -> float:
-        """Peak power goes as the square of the flip, for pulses of one length."""
+        """The pulsed experiment's peak power over ours: the squared ratio of the flips."""
         return (self.pulsed_flip / self.spins.flip) ** 2
 
 
 def advise(
     t1: float, t2: float, bandwidth: float, kind: str, pulsed_repetition: float | None = None
 ) -> Advice:
-    """For a line a quarter of the band off resonance. Times are in s, the bandwidth in Hz."""
+    """Find the flip that gives the strongest response, and the lags and lead-in that it needs.
+
+    The line is taken to be a quarter of the band off resonance. Times are in s, and the bandwidth
+    is in Hz.
+    """
     if kind not in KINDS:
         raise InputError(f"--kind: {kind!r} has no closed form; {suggest(kind, KINDS)}")
     if t2 > 2 * t1:
@@ -58,6 +65,7 @@ def advise(
 
 
 def describe_advice(t1: str, t2: str, bandwidth: str, kind: str, pulsed: str | None) -> str:
+    """The text of `stochnmr plan`, from its options as they were typed."""
     advice = advise(
         _positive("--t1", t1, "time"),
         _positive("--t2", t2, "time"),

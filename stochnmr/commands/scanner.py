@@ -33,6 +33,8 @@ _MAX_SAMPLES = 2**16 - 1
 
 
 class Geometry(BaseSettings):
+    """The options of `ismrmrd export` that fill in the file's header."""
+
     frequency: Frequency | None = Field(gt=0)
     matrix: list[int] = Field(max_length=3)
     fov: list[Length] = Field(max_length=3)
@@ -71,6 +73,10 @@ def _all_pulses(plan: Plan, name: str) -> tuple[Block, Header]:
 def export_pulseq(
     plan: Plan, node: str | None, path: Path, options: Mapping[str, Any], force: bool
 ) -> str:
+    """Write the pulses of the plan's excitation `node` as Pulseq. Returns a line to print.
+
+    `options` are the fields of `Scanner`.
+    """
     scanner, name = read_settings(Scanner, options), only_node(plan, "excitation", node)
     if not 0 < (plan.run.pulses or 0) <= _MAX_SEQUENCE_PULSES:
         raise InputError(
@@ -84,15 +90,15 @@ def export_pulseq(
     return f"{path}: {pulses.pulses:,} pulses, {pulses.pulses * header.repetition_time:.4g} s"
 
 
-def export_raw_data(record: Path, path: Path, options: Mapping[str, Any], force: bool) -> str:
-    """Write a recording as ISMRMRD, with `options` for its header. Gives a line to print."""
+def export_raw_data(source: Path, path: Path, options: Mapping[str, Any], force: bool) -> str:
+    """Write a recording as ISMRMRD, with `options` for its header. Returns a line to print."""
     geometry = read_settings(Geometry, options)
-    replay = {"replay": {"type": "replay", "path": str(record)}}
+    replay = {"replay": {"type": "replay", "path": str(source)}}
     with _writing(path, force):
         pulses, header = _all_pulses(make_plan(GraphFile(nodes=replay)), "replay")
         timing = {"rate_hz": 1 / header.repetition_time, "sample_delay_s": header.sample_delay}
         if header.samples_per_pulse > _MAX_SAMPLES:
-            raise InputError(f"{record}: ISMRMRD holds up to {_MAX_SAMPLES:,} samples a pulse")
+            raise InputError(f"{source}: ISMRMRD holds up to {_MAX_SAMPLES:,} samples a pulse")
         if header.samples_per_pulse > 1:
             timing["sample_spacing_s"] = header.sample_spacing
         recording = {**pulses, **{name: np.array(value) for name, value in timing.items()}}
@@ -113,13 +119,13 @@ def import_raw_data(
     dwell: str | None = None,
     blanking: str | None = None,
 ) -> str:
-    """Write ISMRMRD as an NPZ recording, with one value for each pulse. Gives a line to print.
+    """Write ISMRMRD as an NPZ recording, with one value for each pulse. Returns a line to print.
 
     What was played is read from the Pulseq file `sequence`, or else from the arrays that an
     export put beside the acquisitions.
     """
     sampling = read_settings(Sampling, {"dwell": dwell, "blanking": blanking})
-    if blanking if sequence else dwell:
+    if (blanking and sequence) or (dwell and not sequence):
         raise InputError("--dwell goes with --sequence, and --blanking without it")
     with _writing(path, force):
         raw = read_raw_data(data)
@@ -139,6 +145,7 @@ def import_raw_data(
 
 
 def _as_saved(raw: RawData, blanking: float) -> dict[str, Array]:
+    """The recording in a file that `ismrmrd export` wrote, with a response for each coil."""
     if not {"excitation", "rate_hz"} <= raw.arrays.keys():
         raise InputError("it does not say what was played; give the Pulseq file as --sequence")
     if len({len(samples) for samples in raw.samples}) > 1:
@@ -171,7 +178,7 @@ def _as_saved(raw: RawData, blanking: float) -> dict[str, Array]:
 def _with_sequence(
     raw: RawData, sequence: Path, is_cut_short: bool, dwell: float | None
 ) -> dict[str, Array]:
-    """One acquisition answers each pulse, and the mean of its samples is the response."""
+    """The recording of a scan: each pulse's response is the mean of one acquisition."""
     train = read_pulseq(sequence)
     count, played = len(raw.samples), len(train.channels["excitation"])
     if count > played or (count < played and not is_cut_short):
@@ -212,6 +219,6 @@ def _with_sequence(
 
 def _of_coil(response: Array, coil: int | None) -> Array:
     coils = response.shape[1]
-    if (coil or coils) > (coils if coil else 1):
+    if (coil is None and coils > 1) or (coil or 1) > coils:
         raise InputError(f"it has {coils} coils; choose one with --coil, counting from 1")
     return response[:, (coil or 1) - 1]

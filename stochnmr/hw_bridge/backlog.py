@@ -1,4 +1,4 @@
-"""Pulses that wait for their response, and pieces of a stream made into one block."""
+"""The queue of pulses that await their response, and the joining and splitting of blocks."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -9,19 +9,20 @@ from stochnmr.stream import Block, seal
 
 
 class Backlog:
-    """Consecutive pulses, first in and first out."""
+    """A first-in, first-out queue of consecutive pulses. `pulses` is how many it holds."""
 
     def __init__(self) -> None:
         self._blocks: deque[Block] = deque()
         self.pulses = 0
 
     def add(self, block: Block) -> None:
+        """Append the pulses of `block`, which must follow those already in the queue."""
         if block.pulses:
             self._blocks.append(block)
             self.pulses += block.pulses
 
     def take(self, count: int) -> Block:
-        """Remove the oldest `count` pulses, at least one."""
+        """Remove the oldest `count` pulses, at least one, and return them as one block."""
         stop = self._blocks[0].start + count
         taken = []
         while self._blocks and self._blocks[0].start < stop:
@@ -33,12 +34,13 @@ class Backlog:
         return joined(taken)
 
     def clear(self) -> None:
+        """Drop all pulses."""
         self._blocks.clear()
         self.pulses = 0
 
 
 def joined(blocks: Sequence[Block]) -> Block:
-    """One block from the first pulse to the last. Pulses in between have a response of NaN."""
+    """Join blocks, given in order, into one. Pulses in the gaps get a response of NaN."""
     if len(blocks) == 1:
         return blocks[0]
     start, stop = blocks[0].start, blocks[-1].stop
@@ -53,5 +55,6 @@ def joined(blocks: Sequence[Block]) -> Block:
 
 
 def pieces(block: Block, size: int) -> Iterator[Block]:
+    """Split `block` into blocks of `size` pulses, of which the last may be shorter."""
     for start in range(block.start, block.stop, size):
         yield block.cut(start, start + size)

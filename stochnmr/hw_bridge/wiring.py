@@ -8,30 +8,36 @@ from pydantic import Field
 from stochnmr.details import Details
 from stochnmr.stream import Block, Header, seal
 
-_MEANING = "excitation, response or both: the side whose Q has the opposite sign"
+# Tells this key from a user's own of the same name.
+_BUILT_IN = object()
 
-Conjugate = Annotated[Literal["excitation", "response", "both"] | None, Field(description=_MEANING)]
+Conjugate = Annotated[
+    Literal["excitation", "response", "both"] | None,
+    Field(description="excitation, response or both: the side whose Q has the opposite sign"),
+    _BUILT_IN,
+]
+"""The type of the `conjugate` key."""
 
 
 def conjugate_channels(settings: Any) -> tuple[str, ...]:
-    """The channels that a node's `conjugate` key names.
+    """Return the channels that a node's `conjugate` key names, if that key is a `Conjugate`.
 
     A user's bridge may have a key of that name of its own, and then acts on it itself.
     """
     field = getattr(type(settings), "model_fields", {}).get("conjugate")
-    if not (field and field.description == _MEANING and settings.conjugate):
+    if not (field and _BUILT_IN in field.metadata and settings.conjugate):
         return ()
     return ("excitation", "response") if settings.conjugate == "both" else (settings.conjugate,)
 
 
 def conjugated(block: Block, channels: tuple[str, ...]) -> Block:
-    """`block` with the complex conjugate of each of `channels` that it has. Real ones stay."""
+    """Return `block` with each of `channels` that it has replaced by its complex conjugate."""
     names = [name for name in channels if name in block and np.iscomplexobj(block[name])]
     return block.replace(**{name: seal(block[name].conj()) for name in names}) if names else block
 
 
 def conjugation_step(channels: tuple[str, ...]) -> str:
-    """How a result's steps say that `channels` were conjugated."""
+    """Word the entry in a result's steps which says that `channels` were conjugated."""
     return f"{' and '.join(channels)} conjugated"
 
 

@@ -173,7 +173,7 @@ CHAIN = {
             "under .run",
         ),
         ({"spins": [spin("A", 1), spin("A", 2)]}, "two spins are named 'A'"),
-        (CHAIN, r"join 7 spins.* 2\.15 GB"),
+        (CHAIN, r"2\.1 GB.* join 7 spins"),
     ],
 )
 def test_an_impossible_system_is_refused(change, message):

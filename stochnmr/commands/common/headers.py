@@ -19,6 +19,6 @@ def only_node(plan: Plan, node_type: str, name: str | None = None) -> str:
 
 
 def opened(plan: Plan, name: str) -> tuple[Node, Header]:
-    """A node that has been opened, and the header of its output."""
+    """Open the node `name` and those before it. Return it, with the header of its output."""
     node = plan.nodes[name].build(plan.run)
     return node, open_node(node, [opened(plan, one)[1] for one in plan.nodes[name].inputs])

@@ -1,4 +1,4 @@
-"""Ctrl-C and its kin: the first asks for a stop, and a second Ctrl-C ends the run at once."""
+"""Signals that stop a run: the first asks for a stop, and a second Ctrl-C ends it at once."""
 
 import signal
 import time
@@ -13,6 +13,7 @@ _ECHO_SECONDS = 0.05
 
 @contextmanager
 def stop_on_signals() -> Iterator[Stop]:
+    """Yield a `Stop` that Ctrl-C, SIGTERM and SIGHUP set. A second Ctrl-C interrupts."""
     stop = Stop()
     first: float | None = None
 
@@ -36,5 +37,6 @@ def stop_on_signals() -> Iterator[Stop]:
 
 
 def wait_for(stop: Stop) -> None:
+    """Sleep until a stop is requested."""
     while not stop.requested:
         time.sleep(0.05)

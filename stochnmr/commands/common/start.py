@@ -13,6 +13,8 @@ from stochnmr.runtime.processes.spawning import ForkServer, early_fork_server
 
 @dataclass(frozen=True)
 class Options:
+    """The flags of `stochnmr run` that say how to run a graph, and are no part of it."""
+
     out: Path | None = None
     force: bool = False
     resume: bool = False
@@ -25,6 +27,11 @@ class Options:
 
 @contextmanager
 def starting(options: Options) -> Iterator[tuple[Stop, ForkServer | None]]:
+    """Catch the stop signals, and start the fork server if this run needs one; yield both.
+
+    Enter it before the slow imports, so that a signal during them stops the run cleanly, and the
+    fork server loads its libraries meanwhile.
+    """
     is_all_here = not (options.in_process or options.host)
     with stop_on_signals() as stop, early_fork_server(is_all_here) as fork_server:
         yield stop, fork_server

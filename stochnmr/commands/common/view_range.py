@@ -8,7 +8,10 @@ from stochnmr.units import to_hertz
 
 
 def view_in_hertz(view: tuple[str, str], result: Result) -> list[float] | None:
-    """Of two positions in Hz or ppm. None for a result that has no frequency axis."""
+    """Convert the two positions of `--view`, in Hz or ppm, to ascending offsets in Hz.
+
+    Returns None for a result that has no frequency axis.
+    """
     if "f2_hz" in result:
         raise InputError("--view: it applies to 1D spectra; the step 'band' cuts a 2D one")
     if "frequency_hz" not in result:

@@ -29,7 +29,12 @@ _PROBES = 3
 
 
 class GnuRadio(Instrument):
-    """Plays stretches of pulses. In each, sample n that is sent is answered by n + offset."""
+    """A flowgraph, which takes one stream of complex samples and returns another.
+
+    Pulses are played in stretches with no break. Within one, received sample n + offset answers
+    sent sample n. The offset is the key `delay`, or is measured before each stretch with a train of
+    probing pulses. A gap in the input, a pause or a slip ends the stretch.
+    """
 
     conjugates_itself = True
 
@@ -77,14 +82,14 @@ class GnuRadio(Instrument):
         self._rate_watch: RateWatch | None = None
         self._is_in_stretch = self._was_starved = False
         self._rest_at = inf
-        self._turn, self._closing = threading.Lock(), threading.Event()
+        self._lock, self._closing = threading.Lock(), threading.Event()
         self._streams.await_flowgraph()
         if self._is_radio:
             self.report.update(slips=0, underruns=0)
             threading.Thread(target=self._rest_when_starved, name="rest", daemon=True).start()
 
     def play(self, block: Block) -> None:
-        with self._turn:
+        with self._lock:
             self._rest_at = inf
             if self._was_starved:
                 self.report["underruns"] += 1
@@ -97,11 +102,11 @@ class GnuRadio(Instrument):
                     return
                 self.backlog.add(piece)
                 self._send(piece["excitation"] / self._settings.full_scale_flip)
-                self._wait_until(self._has_room, self._look_further, 0)
+                self._wait_until(self._has_room, self._send_further_ahead, 0)
             self._rest_at = time.monotonic() + self._settings.buffer / 2
 
     def flush(self) -> None:
-        with self._turn:
+        with self._lock:
             self._rest_at = inf
             self._end_stretch()
 
@@ -109,7 +114,7 @@ class GnuRadio(Instrument):
         if self._streams is None:
             return
         self._closing.set()
-        with self._turn:
+        with self._lock:
             self._rest()
             self._streams.close()
             self._streams = None
@@ -128,24 +133,27 @@ class GnuRadio(Instrument):
         self._link.send(np.zeros(max(1, self._ahead // 4)))
 
     def _rest(self) -> None:
-        """A radio that runs dry may hold its last sample, so that must be a zero."""
+        """Send zeros, since a radio that runs out of samples may go on sending its last one."""
         with contextlib.suppress(RunError):
             if self._is_radio and self._link.sent and self._link.is_connected():
                 self._send_silence()
 
     def _rest_when_starved(self) -> None:
+        """In a thread of its own, send zeros once no pulses have come for half of `buffer`."""
         while not self._closing.wait(self._settings.buffer / 16):
-            with self._turn:
+            with self._lock:
                 if time.monotonic() > self._rest_at and not self._closing.is_set():
                     self._rest_at, self._was_starved = inf, True
                     self._rest()
 
     def _has_room(self) -> bool:
+        """Whether sending is at most `buffer` ahead of receiving, so that more may be sent."""
         unheard = self._link.sent - self._link.received
         unheard += self._offset if self._watch else 0
         return unheard <= self._ahead or not self._is_in_stretch
 
-    def _look_further(self) -> None:
+    def _send_further_ahead(self) -> None:
+        """Let sending run twice as far ahead, for a flowgraph that waits for a whole batch."""
         if not self._is_radio and self._ahead < _LARGEST_BATCH:
             self._ahead *= 2
 
@@ -158,12 +166,13 @@ class GnuRadio(Instrument):
         self._cursor, self._is_in_stretch = self._link.sent + self._offset, True
 
     def _measure_delay(self, level: float) -> None:
+        """Play probing pulses at the amplitude `level`, and set the offset from their answer."""
         link = self._link
         for _ in range(_PROBES):
             self._probes += 1
             pulses = level * probe(self._probes)
-            self._let_run_dry()
-            if self._probes == 1 and self._has_own_clock():
+            self._discard_pending()
+            if self._probes == 1 and not link.is_rate_stated and self._has_own_clock():
                 self._rate_watch = RateWatch(self._rate)
             sent, received = link.sent, link.received
             samples = self._play_probe(pulses)
@@ -189,9 +198,7 @@ class GnuRadio(Instrument):
         )
 
     def _has_own_clock(self) -> bool:
-        """Whether the receiver's pace says something of its rate, which no tag has stated."""
-        if self._link.is_rate_stated:
-            return False
+        """Whether the receiver runs by itself, so that timing its samples gives its rate."""
         # A flowgraph that only computes falls quiet while nothing is sent.
         until = time.monotonic() + _QUIET_SECONDS
         while not self._settings.amplifier and time.monotonic() < until:
@@ -199,7 +206,7 @@ class GnuRadio(Instrument):
                 return False
         return True
 
-    def _let_run_dry(self) -> None:
+    def _discard_pending(self) -> None:
         """Discard what the receiver has heard so far, and its answer to all that is under way."""
         link = self._link
         self._rest()
@@ -210,7 +217,7 @@ class GnuRadio(Instrument):
                 return
 
     def _play_probe(self, pulses: Array) -> Array:
-        """What is heard during the probe and a buffer's length after, with the radio kept fed."""
+        """Play the probing pulses, then zeros for a buffer's length; return what was heard."""
         link, step = self._link, max(1, self._ahead // self._period // 4)
         sent, length = link.sent, len(pulses) * self._period + self._ahead
         self._samples, self._cursor = self._samples[:0], link.received
@@ -221,7 +228,10 @@ class GnuRadio(Instrument):
         return self._samples[:length]
 
     def _find_probe(self, samples: Array, pulses: Array, sent: int) -> Arrival | None:
-        """Search what was heard since `sent` samples had gone out, with the radio kept fed."""
+        """Search `samples` for the probing pulses, while sending zeros to the radio.
+
+        `sent` is how many samples had been sent before those pulses.
+        """
         link, period = self._link, self._period
         # With several samples a pulse, its leakage's edge is wanted, not a filter's ripple.
         threshold = 0.5 if period > 1 else 0.003
@@ -235,10 +245,12 @@ class GnuRadio(Instrument):
         return search.result()
 
     def _end_stretch(self) -> None:
+        """Wait for the answer to all that was sent, and pass on the pulses that remain."""
+
         def push_through() -> None:
             with contextlib.suppress(RunError):  # it may have left, with its answer under way
                 self._send_silence()
-            self._look_further()
+            self._send_further_ahead()
 
         if self._is_in_stretch:
             end = self._link.sent + self._offset
@@ -261,7 +273,11 @@ class GnuRadio(Instrument):
     def _wait_until(
         self, condition: Callable[[], bool], nudge: Callable[[], None] | None, after_stop: float
     ) -> None:
-        """Listen meanwhile. `nudge` is called whenever the flowgraph has been quiet for a while."""
+        """Take in what the flowgraph returns until `condition` holds.
+
+        `nudge` is called whenever the flowgraph has been quiet for a while. After a stop, the wait
+        lasts at most `after_stop` seconds.
+        """
         link, settings = self._link, self._settings
         heard_at = nudged_at = running_at = time.monotonic()
         while not condition():
@@ -334,7 +350,7 @@ class GnuRadio(Instrument):
                     self.warnings["blind"] = "the receiver hears too little for a slip to show"
 
     def _hand_over(self, windows: list[Block]) -> None:
-        """Keep of each period what follows its pulse."""
+        """Pass `windows` on, keeping of each period only the samples after its pulse."""
         for window in windows:
             after = window["response"][:, self._width % self._period :]
             self.heard.append(window.replace(response=after if after.shape[1] > 1 else after[:, 0]))

@@ -13,6 +13,8 @@ _LONGEST_DELAY = 2**24
 
 
 class GnuRadioSettings(TransmitterSettings):
+    """The keys of a `gnuradio` bridge: the flowgraph's addresses, and its timing."""
+
     transmit: str = Field(description="ZeroMQ address to bind, for the flowgraph's PULL Source")
     receive: str = Field(description="ZeroMQ address of the flowgraph's PUSH Sink")
     amplifier: bool = Field(False, description="the output drives an amplifier, so needs `limits`")

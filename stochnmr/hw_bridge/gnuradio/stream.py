@@ -23,13 +23,15 @@ _RATE_TOLERANCE = 1e-6
 
 
 class SampleStreams:
-    """Samples that tags show to be missing are received as NaN, so that the count stays true.
+    """The streams to and from a flowgraph. `sent` and `received` count their samples.
 
-    `rate` is the graph's, in samples a second. A tag that states another is refused.
+    Samples that tags show to be missing are received as NaN, so that the count stays true. `rate`
+    is the graph's, in samples a second, and a tag that states another is refused. Any wait ends
+    early once `is_stopping` returns True.
     """
 
     def __init__(
-        self, settings: GnuRadioSettings, rate: float, give_up: Callable[[], bool]
+        self, settings: GnuRadioSettings, rate: float, is_stopping: Callable[[], bool]
     ) -> None:
         self.sent = self.received = self.overruns = 0
         #: While it is false, missing samples are passed over: no count depends on them.
@@ -38,7 +40,7 @@ class SampleStreams:
         self.last_unfilled_gap = 0
         #: True once a tag has stated the rate.
         self.is_rate_stated = False
-        self._settings, self._rate, self._give_up = settings, rate, give_up
+        self._settings, self._rate, self._is_stopping = settings, rate, is_stopping
         self._conjugate = conjugate_channels(settings)
         self._link = FlowgraphLink(settings.transmit, settings.receive)
         self._next_offset: int | None = None
@@ -46,14 +48,16 @@ class SampleStreams:
         self._clock: tuple[int, float, int] | None = None
 
     def close(self) -> None:
+        """Close both sockets."""
         self._link.close()
 
     def is_connected(self, timeout: float = _MOMENT) -> bool:
+        """Whether a flowgraph can take samples, after waiting up to `timeout` seconds for it."""
         with self._connection():
             return self._link.can_send(timeout)
 
     def await_flowgraph(self) -> None:
-        """Return once one is connected or the run stops. After `timeout`, raise ConnectionError."""
+        """Wait until a flowgraph connects or the run stops, or else raise ConnectionError."""
         if not self.is_connected(min(1, self._settings.timeout)):
             announce(f"waiting for a flowgraph at {self._settings.transmit}")
             self._await_room(ConnectionError)
@@ -63,7 +67,7 @@ class SampleStreams:
         settings = self._settings
         until = time.monotonic() + settings.timeout
         while not self.is_connected():
-            if self._give_up():
+            if self._is_stopping():
                 return False
             if time.monotonic() > until:
                 raise failure(
@@ -83,7 +87,7 @@ class SampleStreams:
         self.sent += len(samples)
 
     def receive(self, timeout: float = _MOMENT) -> Array:
-        """What has arrived, or else what arrives first within `timeout` seconds."""
+        """Return the samples that have arrived. If there are none, wait up to `timeout` seconds."""
         pieces = [np.zeros(0, np.complex64)]
         for _ in range(_MESSAGES_AT_ONCE):
             try:
@@ -155,6 +159,7 @@ class SampleStreams:
         )
 
     def _skipped_until(self, seconds: int, fraction: float) -> int:
+        """How many samples are missing, if a tag gives this time for the next one."""
         if self._clock is None:
             return 0
         elapsed = seconds - self._clock[0] + (fraction - self._clock[1])

@@ -14,9 +14,11 @@ _INTERVALS, _INTERVAL_SECONDS, _RATE_TOLERANCE = 5, 0.5, 0.05
 
 
 class SlipWatch:
-    """Checks that the strongest part of the answer to a pulse stays where the probe found it.
+    """Detects a slip: a change in the delay from the transmitter to the receiver.
 
-    A slip late in a window shows only in the next one, so each is held back until that has passed.
+    It checks that the strongest part of the answer to a pulse stays where the probing pulses found
+    it. A slip late in a window shows only in the next one, so each window is held back until the
+    next has passed.
     """
 
     def __init__(self, arrival: Arrival, full_scale_flip: float) -> None:
@@ -26,7 +28,7 @@ class SlipWatch:
         self.is_blind = False
 
     def judge(self, window: Block) -> list[Block] | None:
-        """The earlier pulses that `window` clears, or None if it has slipped."""
+        """Check `window`, and return the earlier one that it confirms; or None after a slip."""
         samples = window["response"].reshape(window.pulses, -1)
         gain, error = gain_at(self._peak, window["excitation"], samples)
         if abs(gain - self._gain) > abs(self._gain) / 3 + 4 * error:
@@ -50,7 +52,7 @@ class RateWatch:
         self._counts: deque[tuple[float, int]] = deque(maxlen=_INTERVALS + 1)
 
     def wrong_rate(self, now: float, received: int) -> float | None:
-        """Note that `received` samples had come by `now`. Gives their rate if it is clearly off."""
+        """Note that `received` samples had come by `now`; return their rate if clearly wrong."""
         if self._counts and now < self._counts[-1][0] + _INTERVAL_SECONDS:
             return None
         self._counts.append((now, received))

@@ -13,10 +13,13 @@ CHANNELS = 4
 
 
 class Board(ABC):
-    #: Its bit in the control buffer, in the status while it is busy, and in the latched status
-    #: once a word has come while it was.
+    """A gradient board: its bits in the console's registers, its timing and its DAC's format."""
+
+    #: Its bit in the gradient control buffer.
     select: ClassVar[int]
+    #: Its bit in the status register, which is set while it takes a word.
     busy: ClassVar[int]
+    #: Its bit in the latched status, which is set once a word has come while it was busy.
     collided: ClassVar[int]
     #: The DAC code of no gradient.
     zero: ClassVar[int]
@@ -25,6 +28,7 @@ class Board(ABC):
     setup_divider: ClassVar[int]
 
     def control(self, divider: int = DIVIDER) -> int:
+        """The control buffer's value that selects this board, with this serial clock divider."""
         return RELEASED | divider << 2 | self.select
 
     @abstractmethod
@@ -33,11 +37,14 @@ class Board(ABC):
 
     @abstractmethod
     def write_ticks(self, axes: int) -> list[int]:
-        """When to write each axis, so that the outputs change as near tick 0 as they can."""
+        """The tick at which to write each axis, for the outputs to change nearest to tick 0."""
 
     @abstractmethod
     def word(self, level: Array, channel: int, is_last: bool) -> Array:
-        """For levels from -1 to 1. `is_last` marks the last channel of one update."""
+        """The words that set `channel` to each `level`, from -1 to 1.
+
+        `is_last` marks the last channel of one update.
+        """
 
     @abstractmethod
     def level(self, code: Array) -> Array:
@@ -45,7 +52,7 @@ class Board(ABC):
 
 
 class GpaFhdo(Board):
-    """One serial line for all channels, which therefore change one after another."""
+    """The GPA-FHDO, whose channels share one serial line and so change one after another."""
 
     select, busy, collided, zero = 2, 1 << 17, 1 << 2, 0x8000
     setup = (
@@ -72,7 +79,7 @@ class GpaFhdo(Board):
 
 
 class Ocra1(Board):
-    """Words are held until one says "send", and all channels change together."""
+    """The OCRA1, which holds its words until one says "send", and then changes all channels."""
 
     select, busy, collided, zero = 1, 1 << 16, 1 << 1, 0
     setup = tuple(

@@ -22,12 +22,14 @@ _IDLE_READS, _BUSY_POLLS = 2, 1000
 
 @dataclass(frozen=True)
 class Reply:
+    """The server's answer to one command: its result, and any errors and warnings."""
+
     result: Any
     errors: list[str]
     warnings: list[str]
 
     def samples(self) -> Array:
-        """Those of the first receiver. They are signed, but sent as unsigned."""
+        """The first receiver's raw samples, as I + iQ. They are int32, but sent as unsigned."""
         # With no samples the result is the number 0.
         parts = self.result if isinstance(self.result, dict) else {}
         try:
@@ -41,7 +43,7 @@ class Reply:
 
 
 class Client:
-    """A connection. Whatever goes wrong with it is an OSError, after which it is of no use."""
+    """A connection to a console's server. Any fault of it is an OSError, and ends its use."""
 
     def __init__(self, host: str, port: int, timeout: float) -> None:
         try:
@@ -56,10 +58,11 @@ class Client:
         self.is_waiting = False
 
     def close(self) -> None:
+        """Hang up. That neither ends a running program nor switches any output off."""
         self._socket.close()
 
     def ask(self, command: str, argument: Any = 0, duration: float = 0) -> Reply:
-        """One command, which takes `duration` s. Its errors come inside a normal reply."""
+        """Send one command that takes `duration` s, and return its reply, even one with errors."""
         request = msgpack.packb([REQUEST, self._index, 0, VERSION, {command: argument}])
         if len(request) > MAX_MESSAGE_BYTES:
             raise InputError("key 'segment': its program is over 32 MiB; shorten it")
@@ -77,7 +80,7 @@ class Client:
         raise ConnectionError("its answer is no MaRCoS reply to the request")
 
     def do(self, command: str, argument: Any = 0, duration: float = 0) -> Any:
-        """The result of a command that must not fail."""
+        """Send one command and return its result. Raises RunError if the reply has errors."""
         reply = self.ask(command, argument, duration)
         if reply.errors:
             raise RunError(f"the console refused {command!r}: {'; '.join(reply.errors)}")
@@ -135,4 +138,5 @@ class Client:
 
 
 def cause(error: OSError) -> str:
+    """The reason that an OSError gives, without its number."""
     return error.strerror or str(error)

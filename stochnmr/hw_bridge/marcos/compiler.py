@@ -18,7 +18,10 @@ _SETUP_TICKS = 1024
 def compile_program(
     block: Block, settings: MarcosSettings, timing: Timing, frequency: float
 ) -> tuple[Array, float]:
-    """The words, and their duration in seconds. Gradients ramp up and down in silent periods."""
+    """Return the instruction words that play `block` at `frequency`, and their duration in s.
+
+    Periods with no pulse are added at both ends, in which any gradients ramp up and down.
+    """
     rows = _rows(block, settings, timing)
     writes = [*_pulse_writes(rows, settings, timing), *_gradient_writes(rows, timing)]
     writes = [write._replace(tick=write.tick - timing.earliest) for write in writes]

@@ -24,10 +24,10 @@ Status = dict[str, list[str]]
 
 
 class VirtualConsole:
-    """Serves one client at a time, from `start` until `close`.
+    """A stand-in for a console's server, which serves one client at a time on loopback.
 
-    `probe` gives the receiver's samples for a program's outputs. With `realtime`, a reply takes as
-    long as its program would.
+    `probe` gives the receiver's samples for a program's outputs. A `port` of 0 picks a free one.
+    With `realtime`, a reply takes as long as its program would.
     """
 
     def __init__(self, probe: Callable[[Outputs], Array], port: int, realtime: bool) -> None:
@@ -44,9 +44,11 @@ class VirtualConsole:
         self._thread = threading.Thread(target=self._serve, name="console", daemon=True)
 
     def start(self) -> None:
+        """Begin to serve, in a thread of its own."""
         self._thread.start()
 
     def close(self) -> None:
+        """Stop serving, and wait for that thread to end."""
         self._closing.set()
         self._thread.join()
 

@@ -23,6 +23,12 @@ _SUSTAINED_SAMPLE_RATE = 500e3
 
 
 class Marcos(Instrument):
+    """A MaRCoS console. Pulses wait in the backlog until they fill a segment, its next program.
+
+    The console is idle between segments, so the first pulses of each only bring the spins to their
+    steady state, and are left out. So is a whole segment that fails.
+    """
+
     outputs = ("light", "gradient")
 
     def __init__(self, settings: MarcosSettings, header: Header, pulses: int | None) -> None:
@@ -43,9 +49,9 @@ class Marcos(Instrument):
         self._client: Client | None = None
         self._failures, self._has_heard = 0, False
         self._lead_in_pulses = 0
-        self._tell_costs()
+        self._report_segments()
 
-    def _tell_costs(self) -> None:
+    def _report_segments(self) -> None:
         segments, timing = self._segments, self._timing
         seconds, share = segments.size * timing.period / CLOCK, segments.counted / segments.size
         self.patience = 3 * (seconds + self._settings.timeout)

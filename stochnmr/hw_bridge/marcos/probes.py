@@ -1,4 +1,4 @@
-"""What can be wired to the virtual console: a cable, or a probe with simulated spins."""
+"""The simulated probe and sample that are wired to the virtual console."""
 
 import contextlib
 from dataclasses import dataclass, field
@@ -19,23 +19,22 @@ _CIC = np.array([1, 237, 1682, 1682, 237, 1]) / 3840
 _STEPS = 16
 
 
-def cable(outputs: Outputs) -> Array:
-    """The receiver's raw samples in MaRCoS's HDL emulation: I + iQ, with no mixer or filter."""
-    return outputs.codes(outputs.sample_ticks()) * 65536
-
-
 @dataclass
 class Probe:
-    """The sample that a simulator has under `key`. Each program finds it at equilibrium."""
+    """Turns a program's outputs into the receiver's samples, by playing them on simulated spins.
+
+    `key` and `setting` are the sample's entry in a simulator's table, and `header` is that
+    simulator's input. Each program finds the spins at equilibrium.
+    """
 
     key: str
     setting: Any
     header: Header
-    #: Hz: how fast the rf turns the spins at full scale, and the frequency of zero offset, if the
-    #: magnet does not just follow the console.
+    #: The nutation frequency at full-scale rf, in Hz.
     nutation: float
+    #: The Larmor frequency at zero offset, in Hz. If None, it is whatever the console plays.
     frequency: float | None = None
-    #: Hz/m at full scale.
+    #: The gradient at full scale, in Hz/m.
     gradient: float = 0.0
     #: Rms of the complex noise in each sample, before the receiver's filter.
     noise: float = 0.0
@@ -85,7 +84,10 @@ class Probe:
     def _in_steps(
         self, outputs: Outputs, flips: Array, first: float, period: int, ticks: Array
     ) -> Array:
-        """For a sample that is read only right after instant pulses: put empty ones in between."""
+        """The signal at `ticks`, of a sample that can be read only right after instant pulses.
+
+        Pulses of no flip are put between the real ones, and the readings are interpolated.
+        """
         step = period / _STEPS
         grid = first + step * np.arange(_STEPS * len(flips) + 1)
         pulses = np.zeros(len(grid), complex)

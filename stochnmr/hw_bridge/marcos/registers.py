@@ -18,7 +18,10 @@ _ERROR_BITS = {"ocra1": 1 << 1, "gpa-fhdo": 1 << 2}
 
 
 class Registers:
-    """A word for a gradient board that is busy is lost, and latches an error until that is read."""
+    """The status registers, and the direct writes to the output buffers that affect them.
+
+    A word for a gradient board that is busy is lost, and latches an error until that is read.
+    """
 
     def __init__(self, sequencer: Sequencer) -> None:
         self._sequencer = sequencer
@@ -27,7 +30,7 @@ class Registers:
         self._transfers = dict.fromkeys(BOARDS, range(0))
 
     def read(self, index: int) -> int:
-        """The value of one register."""
+        """Return the value of one register. Reading the latched status clears it."""
         self._now += _ACCESS
         if index == _STATUS:
             shown = self._now - _PIPELINE
@@ -55,7 +58,7 @@ class Registers:
                 self._transfers[name] = range(self._now, self._now + ticks)
 
     def errors_after(self, ticks: int) -> list[str]:
-        """The latched errors, which the server blames on the next program, of `ticks` ticks."""
+        """Let a program of `ticks` ticks pass; return the latched errors, as the server does."""
         self._now += ticks
         latched = self.read(_LATCHED_STATUS)
         names = [name for name, bit in _ERROR_BITS.items() if latched & bit]

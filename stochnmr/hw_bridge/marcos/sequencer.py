@@ -21,15 +21,17 @@ class Steps:
     values: Array
 
     def at(self, ticks: Array | int) -> Array:
+        """The output's value at each of `ticks`."""
         levels = np.concatenate([[self.initial], self.values])
         return np.asarray(levels[np.searchsorted(self.ticks, ticks, "right")])
 
     @property
     def final(self) -> int:
+        """The value at which the output is left."""
         return int(self.values[-1]) if len(self.values) else self.initial
 
     def spans(self, bits: int, end: int) -> Array:
-        """First tick and end, as rows, of each stretch in which one of `bits` is set."""
+        """A row of first tick and end for each span in which one of `bits` is set, up to `end`."""
         is_set = np.concatenate([[self.initial], self.values, [0]]) & bits != 0
         ticks = np.concatenate([[0], self.ticks, [end]])
         return np.asarray(ticks[np.diff(is_set, prepend=False)].reshape(-1, 2))
@@ -37,7 +39,11 @@ class Steps:
 
 @dataclass(frozen=True)
 class Outputs:
-    """What one program did. `dacs` has the codes of each channel of each gradient board."""
+    """What the outputs did during one program, which lasted `length` ticks.
+
+    `buffers` has the values of each output buffer, and `dacs` the codes of each channel of each
+    gradient board. `errors` are those that the reply should carry.
+    """
 
     buffers: list[Steps]
     dacs: dict[str, list[Steps]]
@@ -91,7 +97,7 @@ class Outputs:
 
 
 class Sequencer:
-    """Its outputs keep their values from one program to the next, as the real ones do."""
+    """A model of the console's sequencer. Its outputs keep their values between programs."""
 
     def __init__(self) -> None:
         self.buffers = [0] * w.BUFFERS
@@ -99,6 +105,7 @@ class Sequencer:
         self._staged = [0] * CHANNELS
 
     def run(self, program: Array) -> Outputs:
+        """Execute the instruction words of `program`, and return what the outputs did."""
         errors = []
         words = program.astype(np.int64)
         kinds = words & 0xFF000000

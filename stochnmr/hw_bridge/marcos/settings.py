@@ -12,6 +12,8 @@ PORT = 11111
 
 
 class MarcosSettings(TransmitterSettings):
+    """The keys of a `marcos` bridge: the console's address, its timing and its wiring."""
+
     host: str = Field("127.0.0.1", min_length=1, description="name or address of the console")
     port: int = Field(PORT, ge=1, le=65535, description="its TCP port")
     frequency: Frequency | None = Field(

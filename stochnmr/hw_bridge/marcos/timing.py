@@ -22,7 +22,7 @@ _MAX_WORDS, _MAX_SAMPLES = 8_000_000, 3_000_000
 
 @dataclass(frozen=True)
 class Timing:
-    """All in ticks. Those of events count from the start of the rf."""
+    """The events of one pulse period, in ticks. Their times count from the start of the rf."""
 
     period: int
     gate_lead: int
@@ -36,15 +36,17 @@ class Timing:
 
     @property
     def earliest(self) -> int:
+        """The tick, below zero, at which the first words of a period are issued."""
         return min((-self.gate_lead, *self.gradient_ticks)) - MARGIN
 
     @property
     def sample_delay(self) -> float:
-        """From the pulse's centre to the middle of the filter of the first sample that is kept."""
+        """Ticks from the pulse's centre to the first kept sample, less the filter's delay."""
         return self.window_opens + (SETTLING / 2 + 1) * self.decimation - self.width / 2
 
 
 def plan_timing(settings: MarcosSettings, header: Header) -> Timing:
+    """Fit gate, pulse, receive window and gradients into one period, or raise InputError."""
     period, lead, width, dead = (
         round(seconds * CLOCK)
         for seconds in (
@@ -83,7 +85,7 @@ def plan_timing(settings: MarcosSettings, header: Header) -> Timing:
 
 @dataclass(frozen=True)
 class Segments:
-    """Of `size` pulses, the first `lead_in` reach the steady state, and `counted` are summed."""
+    """How a segment is used: of `size` pulses, `lead_in` are left out and `counted` summed."""
 
     size: int
     lead_in: int
@@ -91,6 +93,7 @@ class Segments:
 
 
 def plan_segments(settings: MarcosSettings, timing: Timing, pulses: int | None) -> Segments:
+    """Size the segments for a run of `pulses`, if known. Raises InputError if none would count."""
     lead_in = max(1, ceil(_LEAD_IN_T1 * settings.t1 * CLOCK / timing.period))
     # After a join an estimator leaves out lags - 1 pulses, and a segment may lose its last.
     unused = lead_in + settings.lags

@@ -33,7 +33,7 @@ CIC_SHIFT = 1 << 14
 
 
 class Write(NamedTuple):
-    """`value` appears in `buffer` at `tick`. It is one number, or one for each repetition."""
+    """One write: `buffer` takes `value` at `tick`. An array has a value for each repetition."""
 
     tick: int
     buffer: int
@@ -41,7 +41,7 @@ class Write(NamedTuple):
 
 
 def schedule(writes: Iterable[Write], length: int, repetitions: int = 1) -> Array:
-    """Words that take `length` ticks for each repetition.
+    """Return the words that make `writes`, `repetitions` times over, in `length` ticks each.
 
     The sequencer issues one word a tick, so writes that crowd each other are issued early, with a
     delay. That is worked out once, and only the values differ between repetitions.
@@ -76,6 +76,9 @@ def _idle(ticks: int) -> list[int]:
 
 
 def cic_scaling(decimation: int) -> tuple[int, float]:
-    """The six-stage decimator's bit shift, and the factor that makes its gain the same for all."""
+    """The six-stage decimator's bit shift, and the factor that evens out its gain.
+
+    With x = 6 log2(4096 / `decimation`), they are floor(x) and 2^(x - floor(x) - 24).
+    """
     bits = 6 * log2(4096 / decimation)
     return floor(bits), 2 ** (bits - floor(bits)) / 2**24

@@ -1,4 +1,4 @@
-"""A spectrometer made of Bloch equations."""
+"""The simulated spectrometer."""
 
 import numpy as np
 
@@ -15,6 +15,12 @@ _NOISE_STREAM = 1
 
 
 class Simulator(Device):
+    """A device that plays pulses on a simulated sample, and adds a real receiver's faults.
+
+    To the sample's signal it applies, in order: the pulses' leakage, each coil's gain, the
+    receiver's phase, noise, a constant offset, and the ADC's clipping and rounding.
+    """
+
     saved = ("sample", "_leakage", "_noise", "_next")
 
     def __init__(self, settings: SimulatorSettings, header: Header) -> None:

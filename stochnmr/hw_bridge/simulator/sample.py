@@ -1,4 +1,4 @@
-"""What the simulator's probe can hold."""
+"""The base class of simulated samples."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -9,12 +9,17 @@ from stochnmr.stream import Array, Block, Header
 
 
 class Sample(Stateful, ABC):
-    """Making one only checks its setting, and imports nothing slow."""
+    """One kind of simulated sample, which turns blocks of pulses into their signal.
 
-    #: The type of its key in the simulator's table, and what the key means.
+    Making one only checks its setting, and imports nothing slow. A subclass in a module of the
+    package `samples` is found without being listed.
+    """
+
+    #: Its key in the simulator's table, the type of that key's value, and what the key means.
+    key: ClassVar[str]
     Setting: ClassVar[Any]
     meaning: ClassVar[str]
-    #: For the stream's history.
+    #: The entry that it adds to the stream's `steps`.
     step = "simulated by the Bloch equations"
     #: Where its lines lie, in Hz from the carrier.
     offsets: Sequence[float] = ()
@@ -32,4 +37,4 @@ class Sample(Stateful, ABC):
 
     @abstractmethod
     def respond(self, block: Block) -> Array:
-        """A fresh complex64 array, with a row for each pulse and a column for each sample time."""
+        """Play `block`, and return a new complex64 array of shape (pulses, sample times)."""

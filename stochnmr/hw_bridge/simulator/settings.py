@@ -15,6 +15,8 @@ _OneSample: Any = create_model("_OneSample", __base__=BaseSettings, **_KEYS)
 
 
 class Receiver(BaseSettings):
+    """One receive coil of several."""
+
     gain: float = Field(1.0, description="factor on signal and leakage")
     phase: Angle = Field(0.0, description="phase added to them")
 
@@ -51,4 +53,5 @@ class SimulatorSettings(_OneSample):  # type: ignore[misc]
         return self
 
     def sample_keys(self) -> list[str]:
+        """The keys that are given and describe a sample. Valid settings have exactly one."""
         return [key for key in KINDS if getattr(self, key) is not None]

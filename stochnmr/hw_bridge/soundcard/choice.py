@@ -16,7 +16,7 @@ _MME_LENGTH = 31
 
 
 class NoSuchCardError(InputError):
-    """No device matches a choice. It may be mistyped, or the card may be still to come."""
+    """No device matches the settings. The name may be mistyped, or the card not yet plugged in."""
 
 
 class Port(NamedTuple):
@@ -59,10 +59,11 @@ def list_ports(audio: Any) -> list[Port]:
 
 
 def choose(ports: list[Port], device: Choice, input_device: Choice) -> tuple[Port, Port] | None:
-    """The input and the output that the two keys mean, on the first host API that has both.
+    """Return the input and the output that the keys name, on the first host API that has both.
 
     Without `input_device`, a `device` that has only one direction gets the other from its card.
-    Gives None if a default is wanted and there is none, and raises InputError for any other fault.
+    Returns None if a default is wanted and there is none, and raises InputError for any other
+    fault.
     """
     is_same = input_device is None
     input_key, input_choice = ("device", device) if is_same else ("input_device", input_device)

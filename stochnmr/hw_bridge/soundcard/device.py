@@ -1,4 +1,4 @@
-"""A sound card as a device. Only what its reference channel vouches for is passed on."""
+"""A sound card as a device."""
 
 import time
 from collections.abc import Callable
@@ -28,6 +28,12 @@ _NOTABLE_DRIFT = 2e-6
 
 
 class Soundcard(Instrument):
+    """A sound card that plays pulses on one channel, and a reference noise on another.
+
+    The reference is wired straight back to an input, and shows the round trip and any slip or
+    drift. Only pulses during which it came back intact are passed on.
+    """
+
     patience = 2 * _PATIENCE
 
     def __init__(self, settings: SoundcardSettings, header: Header) -> None:

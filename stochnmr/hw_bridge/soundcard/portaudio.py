@@ -17,6 +17,7 @@ _streams: WeakSet[Any] = WeakSet()
 
 
 def library() -> Any:
+    """Import the module sounddevice, or raise an InputError that says what to install."""
     try:
         with needing_extra("soundcard"):
             import sounddevice
@@ -32,7 +33,10 @@ def _chosen(settings: SoundcardSettings) -> tuple[Port, Port] | None:
 
 
 def check_devices(settings: SoundcardSettings) -> bool:
-    """Refuse unknown or unfit devices. False if the default is wanted and there is none."""
+    """Raise InputError if the chosen devices are unknown, or lack the channels or the rate.
+
+    Returns False if the default device is wanted and there is none, and otherwise True.
+    """
     if (ports := _chosen(settings)) is None:
         return False
     audio = library()
@@ -69,7 +73,7 @@ def require_card(settings: SoundcardSettings) -> None:
 
 
 def list_again() -> None:
-    """Restart PortAudio, which lists the devices only then; unless that would end a stream."""
+    """Restart PortAudio to renew its list of devices, unless that would end an open stream."""
     if all(stream.closed for stream in _streams):
         audio = library()
         audio._terminate()
@@ -77,9 +81,10 @@ def list_again() -> None:
 
 
 class Duplex:
-    """Plays what is written, and silence when nothing is. Frames are rows of signal and reference.
+    """A stream that plays and records at once. It plays silence when nothing is queued.
 
-    After `horizon` frames of silence it stops recording and counting, so a pause takes no memory.
+    Frames are rows of two values, signal and reference. After `horizon` frames of silence it stops
+    recording and counting, so a pause takes no memory.
     """
 
     def __init__(self, settings: SoundcardSettings, horizon: int) -> None:
@@ -101,6 +106,7 @@ class Duplex:
         self._open(ConnectionError, "the sound device cannot be opened")
 
     def write(self, frames: Array) -> None:
+        """Queue `frames` to be played, without waiting."""
         self.written += len(frames)
         self._to_play.append(frames)
 
@@ -118,6 +124,7 @@ class Duplex:
         return max((total for at, total in list(self._silences) if at <= position), default=0)
 
     def close(self) -> None:
+        """End the stream at once, and drop what is queued."""
         self.is_muted = True
         self._stream.abort()
         self._stream.close()

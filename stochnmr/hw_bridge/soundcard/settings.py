@@ -9,6 +9,8 @@ from stochnmr.settings import Frequency, Time
 
 
 class SoundcardSettings(TransmitterSettings):
+    """The keys of a `soundcard` bridge: the card, its channels and the pulses' carrier."""
+
     device: str | int | None = Field(
         None, description="name or number from `stochnmr devices`; omit for the system's default"
     )

@@ -13,6 +13,7 @@ _LONGEST_PERIOD = 2**16
 
 
 def plan_modem(settings: SoundcardSettings, repetition_time: float) -> Modem:
+    """Convert period, pulse width and carrier to the card's samples, or raise InputError."""
     rate, frequency = settings.rate, settings.frequency or 0.0
     period = max(1, round(repetition_time * rate))
     if not isclose(period, repetition_time * rate, rel_tol=1e-4):

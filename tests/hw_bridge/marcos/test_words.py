@@ -13,12 +13,16 @@ from stochnmr.hw_bridge.marcos import words as w
 from stochnmr.hw_bridge.marcos.boards import BOARDS
 from stochnmr.hw_bridge.marcos.client import Client
 from stochnmr.hw_bridge.marcos.compiler import compile_program
-from stochnmr.hw_bridge.marcos.probes import cable
 from stochnmr.hw_bridge.marcos.sequencer import Sequencer
 from stochnmr.hw_bridge.marcos.settings import MarcosSettings
 from stochnmr.hw_bridge.marcos.timing import Timing, plan_timing
 
 PROGRAMS = ["stochastic64", "loopback", "grad_fhdo", "grad_ocra1"]
+
+
+def cable(outputs):
+    """The receiver's raw samples in MaRCoS's HDL emulation: I + iQ, with no mixer or filter."""
+    return outputs.codes(outputs.sample_ticks()) * 65536
 
 
 def recorded(shared_data, name):

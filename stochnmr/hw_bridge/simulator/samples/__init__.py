@@ -1,4 +1,4 @@
-"""The kinds of sample. Each module has the name of its key in the simulator's table."""
+"""The kinds of sample, one in each module. `KINDS` has them by their key in a simulator's table."""
 
 import importlib
 import pkgutil
@@ -8,5 +8,5 @@ from stochnmr.hw_bridge.simulator.sample import Sample
 for _module in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{_module.name}")
 
-KINDS = {kind.__module__.rpartition(".")[2]: kind for kind in Sample.__subclasses__()}
+KINDS = {kind.key: kind for kind in Sample.__subclasses__()}
 KINDS = {"lines": KINDS.pop("lines"), **KINDS}  # the usual one comes first in the settings

@@ -18,6 +18,8 @@ _MOST_ISOCHROMATS = 2**14
 
 
 class PolarisedLine(Line):
+    """A line, and the rates at which light polarises it."""
+
     geminate: float = Field(0.0, description="M0/s made at once by light; below 0 is emissive")
     pump: float = Field(0.0, description="M0/s made by the slower reaction, under steady light")
     reaction_time: Time | None = Field(None, gt=0, description="time constant of that reaction")
@@ -30,6 +32,9 @@ class PolarisedLine(Line):
 
 
 class Cidnp(Sample):
+    """Bloch lines whose longitudinal magnetisation is pumped while the `light` channel is on."""
+
+    key = "cidnp"
     Setting = Annotated[tuple[PolarisedLine, ...], Field(min_length=1)]
     meaning = "a sample of lines that the `light` channel polarises, a table for each"
     step = "simulated by the Bloch equations, with polarisation by light"

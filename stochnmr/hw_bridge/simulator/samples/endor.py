@@ -12,6 +12,8 @@ from stochnmr.stream import Array, Block, Header
 
 
 class NuclearLine(BaseSettings):
+    """One line of an ENDOR spectrum."""
+
     frequency: Frequency = Field(gt=0, description="centre of the line")
     width: Frequency = Field(gt=0, description="full width at half height")
     t1: Time = Field(gt=0, description="nuclear relaxation time")
@@ -20,6 +22,9 @@ class NuclearLine(BaseSettings):
 
 
 class Endor(Sample):
+    """Nuclear lines whose saturation, by pulses at the frequency `rf_hz`, is the signal."""
+
+    key = "endor"
     Setting = Annotated[tuple[NuclearLine, ...], Field(min_length=1, max_length=4096)]
     meaning = "a sample of nuclear lines that pulses at `rf_hz` saturate, a table for each"
     step = "simulated by the saturation of nuclear lines"

@@ -16,6 +16,9 @@ _SAME_FIELD = 1e-3
 
 
 class MeasuredFid(Sample):
+    """A linear sample, whose signal is the excitation convolved with a measured FID."""
+
+    key = "fid"
     Setting = FilePath
     meaning = "a file or folder that `stochnmr process` reads, as the response to a 1 rad pulse"
     saved = ("_convolution",)

@@ -20,6 +20,8 @@ MAX_ISOCHROMATS = 2**18
 
 
 class Line(BaseSettings):
+    """One line or first-order multiplet, with its position and relaxation times."""
+
     offset: Frequency | None = Field(None, description="position from the carrier")
     shift: Shift | None = Field(None, description="position in ppm, in place of `offset`")
     t1: Time = Field(gt=0, description="longitudinal relaxation time")
@@ -42,9 +44,11 @@ class Line(BaseSettings):
         return self
 
     def offset_in(self, header: Header) -> float:
+        """Its position in Hz from the carrier. A shift in ppm is converted by `header`."""
         return (self.offset or 0.0) if self.shift is None else header.offset_of(self.shift)
 
     def isochromats(self, header: Header) -> lines.Isochromats:
+        """The isochromats that make up its multiplet and its inhomogeneous width."""
         multiplet = lines.multiplet(self.splitting, self.neighbours)
         spread = lines.inhomogeneity(self.t2, self.t2_star)
         offset = self.offset_in(header)
@@ -52,6 +56,8 @@ class Line(BaseSettings):
 
 
 class DrivenLine(Line):
+    """A line of a `lines` sample, which may also name its transmitter, and grow or decay."""
+
     transmitter: int = Field(1, ge=1, description="which of several transmitters drives it")
     final_amplitude: float | None = Field(None, description="where a reaction takes `amplitude`")
     reaction_time: Time | None = Field(None, gt=0, description="time constant of that reaction")
@@ -63,7 +69,10 @@ class DrivenLine(Line):
         return self
 
     def amplitude_at(self, time: Array) -> Array:
-        """The kinetics are first order, and slow beside T1: they only weight the signal."""
+        """The amplitude at each `time` in s: final + (initial - final) exp(-time / reaction_time).
+
+        The reaction is taken to be slow beside T1, so it only weights the signal.
+        """
         assert self.reaction_time
         final = self.final_amplitude or 0.0
         return np.asarray(final + (self.amplitude - final) * np.exp(-time / self.reaction_time))
@@ -78,6 +87,9 @@ class _Group(NamedTuple):
 
 
 class Lines(Sample):
+    """Uncoupled lines that obey the Bloch equations, saturation included."""
+
+    key = "lines"
     Setting = Annotated[tuple[DrivenLine, ...], Field(min_length=1)]
     meaning = "a sample of uncoupled lines, a table for each"
     takes_widths = True

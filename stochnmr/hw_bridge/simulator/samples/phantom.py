@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from stochnmr.bounds import require_memory
 from stochnmr.errors import InputError
 from stochnmr.formats.mri.phantom import read_phantom
 from stochnmr.hw_bridge.simulator.played import require_played
@@ -25,6 +26,8 @@ Size = Annotated[Length, Field(gt=0)]
 
 
 class Region(BaseSettings):
+    """An ellipse or box of uniform spins within a phantom."""
+
     shape: Literal["ellipse", "box"] = Field("ellipse", description="of the region")
     centre: tuple[Length, ...] = Field(description="position along each axis")
     size: tuple[Size, ...] = Field(description="full extent along each axis")
@@ -35,11 +38,15 @@ class Region(BaseSettings):
 
 
 class Motion(BaseSettings):
+    """A sinusoidal displacement of the whole phantom."""
+
     amplitude: tuple[Length, ...] = Field(description="of a sinusoidal shift, along each axis")
     period: Time = Field(gt=0, description="of that shift")
 
 
 class PhantomSettings(BaseSettings):
+    """The `phantom` table: a built-in phantom, a list of regions, or a file of maps."""
+
     name: Literal["letter", "tubes"] | None = Field(None, description="a built-in phantom")
     regions: tuple[Region, ...] = Field((), description="or shapes, each covering earlier ones")
     path: FilePath | None = Field(
@@ -70,6 +77,7 @@ class PhantomSettings(BaseSettings):
         return self
 
     def shapes(self) -> list[phantoms.Region]:
+        """The regions to paint, in order, with lengths as shares of `fov`. A file has none."""
         if self.name:
             built_in = {"letter": phantoms.letter, "tubes": phantoms.tubes}[self.name]
             return built_in(_given("t1", self.t1), _given("t2", self.t2))
@@ -94,6 +102,9 @@ def _given(key: str, time: float | None) -> float:
 
 
 class Phantom(Sample):
+    """A grid of spins in one to three dimensions, which precess under the `gradient` channel."""
+
+    key = "phantom"
     Setting = PhantomSettings
     meaning = "an object to image under the `gradient` channel"
     step = "simulated by the Bloch equations on a grid of spins"
@@ -114,11 +125,9 @@ class Phantom(Sample):
             key, grid = "refine", tuple(count * setting.refine for count in self._file.shape[1:])
         if len(grid) != len(setting.fov):
             raise InputError(f"'fov' needs an entry for each of the file's {len(grid)} axes")
-        if (spins := math.prod(grid)) > _MOST_SPINS:
-            raise InputError(
-                f"its {spins:,} spins would need {spins * _BYTES_PER_SPIN / 1e9:,.1f} GB of memory,"
-                f" and the limit is {_MOST_SPINS:,} spins; lower {key!r}"
-            )
+        spins = math.prod(grid)
+        remedy = f"lower it from {spins:,} spins in all to {_MOST_SPINS:,}"
+        require_memory(key, spins * _BYTES_PER_SPIN, _MOST_SPINS * _BYTES_PER_SPIN, remedy)
         self._require_axes(len(header.stated.gradient_peak or grid))
         needed = np.ceil(np.multiply(header.stated.k_swing or 0, setting.fov) / _FURTHEST_K)
         if (needed > grid).any():

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from stochnmr.bounds import require_memory
 from stochnmr.errors import InputError, suggest
 from stochnmr.hw_bridge.simulator.sample import Sample
 from stochnmr.settings import BaseSettings, Frequency, Shift, Time
@@ -14,11 +15,13 @@ from stochnmr.spins.system import Pair, SpinSystem, molecules
 from stochnmr.stream import Array, Block, Header
 
 MAX_SPINS = 256
-# Six coupled spins have 4096.
+# Six coupled spins have 4096 product operators.
 MAX_OPERATORS = 4500
 
 
 class Spin(BaseSettings):
+    """One spin 1/2, with its position and relaxation times."""
+
     name: str = Field(min_length=1, description="what `between` calls it")
     nucleus: Nucleus = Field("1H", description="each has a transmitter; the first named is heard")
     offset: Frequency | None = Field(None, description="position from its nucleus's carrier")
@@ -37,25 +40,35 @@ class Spin(BaseSettings):
 
 
 class Link(BaseSettings):
+    """An interaction between two spins, which it names."""
+
     between: tuple[str, ...] = Field(description='the names of two spins, as in ["A", "X"]')
 
 
 class Coupling(Link):
+    """A scalar coupling between two spins."""
+
     j: Frequency = Field(description="scalar coupling constant, with its sign")
 
 
 class Exchange(Link):
+    """Chemical exchange between two sites."""
+
     rate: Frequency = Field(
         ge=0, le=1e9, description="a second, from the first to the second; amounts give the reverse"
     )
 
 
 class CrossRelaxation(Link):
+    """Dipolar relaxation between two spins of a tumbling molecule, which gives an NOE."""
+
     distance_nm: float = Field(ge=0.05, le=100, description="between the nuclei")
     correlation_time: Time = Field(gt=0, le=1e-3, description="of the molecule's tumbling")
 
 
 class SpinSystemSettings(BaseSettings):
+    """The `spin_system` table: the spins, and the interactions between them."""
+
     spins: tuple[Spin, ...] = Field(
         min_length=1, max_length=MAX_SPINS, description="a table for each spin"
     )
@@ -64,7 +77,7 @@ class SpinSystemSettings(BaseSettings):
     cross_relaxation: tuple[CrossRelaxation, ...] = Field((), description="by dipolar coupling")
 
     def pairs(self, key: str) -> Iterator[Pair]:
-        """The two spins of each entry under `key`."""
+        """Yield the indices of the two spins of each entry under `key`, checking their names."""
         names, seen = [spin.name for spin in self.spins], set()
         links: Sequence[Link] = getattr(self, key)
         for link in links:
@@ -82,6 +95,9 @@ class SpinSystemSettings(BaseSettings):
 
 
 class Spins(Sample):
+    """A system of spins 1/2, simulated by its density matrix."""
+
+    key = "spin_system"
     Setting = SpinSystemSettings
     meaning = "a sample of spins 1/2 with couplings, exchange and cross-relaxation"
     step = "simulated by the density matrix"
@@ -124,11 +140,12 @@ def _check(setting: SpinSystemSettings, header: Header) -> None:
         if spins[one].nucleus != spins[other].nucleus:
             raise InputError(f"{names[one]!r} and {names[other]!r} are unlike, and cannot exchange")
     sizes = list(map(len, molecules(len(spins), setting.pairs("couplings"))))
-    if (operators := sum(4**size for size in sizes)) > MAX_OPERATORS:
-        raise InputError(
-            f"couplings join {max(sizes)} spins, and all need {operators:,} product operators and"
-            f" {8 * operators**2 / 1e9:.3g} GB; the limit is {MAX_OPERATORS:,}, enough for six"
-        )
+    operators = sum(4**size for size in sizes)
+    remedy = (
+        f"they join {max(sizes)} spins, and make {operators:,} product operators in all, where"
+        f" {MAX_OPERATORS:,} are allowed, enough for six"
+    )
+    require_memory("couplings", 8 * operators**2, 8 * MAX_OPERATORS**2, remedy)
     if setting.cross_relaxation and header.spectrometer_frequency is None:
         raise InputError("'cross_relaxation' needs 'spectrometer_frequency' under [run]")
 
