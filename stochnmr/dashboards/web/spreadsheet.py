@@ -1,43 +1,27 @@
-"""A panel as CSV, with every point and every digit. Text in it never becomes a formula."""
+"""A panel as CSV, with every point and every digit."""
 
-import csv
-import io
 import itertools
-import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from stochnmr.dashboards.kinds import Contours, Curves, Image, Panel, Spectrum, Stack, Table
+from stochnmr.formats.csv_writing import csv_rows
 from stochnmr.stream import Array
 
 _ROWS_AT_ONCE = 1024
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-# Where a spreadsheet may begin a cell: some split at semicolons and tabs, and ignore the quotes.
-_FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@\uff0b\uff0d\uff1d\uff20])""")
 
 
 def csv_pieces(panel: Panel) -> Iterator[str]:
+    """The text of the file, in pieces that can be sent while the rest is still being made."""
     if isinstance(panel, Table):
-        yield _text([map(_inert, row) for row in [list(panel.columns), *panel.rows()]])
+        yield csv_rows([map(str, panel.columns), *panel.rows()])
         return
     columns = _columns(panel)
-    yield _text([[_inert(heading) for heading, _ in columns]])
+    yield csv_rows([[str(heading) for heading, _ in columns]])
     for start in range(0, len(columns[0][1]), _ROWS_AT_ONCE):
         pieces = (np.asarray(values[start : start + _ROWS_AT_ONCE]) for _, values in columns)
-        yield _text(zip(*((1 * piece).tolist() for piece in pieces), strict=True))
-
-
-def _text(rows: Iterable[Iterable[Any]]) -> str:
-    text = io.StringIO()
-    csv.writer(text).writerows(rows)
-    return text.getvalue()
-
-
-def _inert(cell: object) -> str:
-    text = str(cell)
-    return text if _NUMBER.fullmatch(text) else _FORMULA.sub(r"\1'", text)
+        yield csv_rows(zip(*((1 * piece).tolist() for piece in pieces), strict=True))
 
 
 def _columns(panel: Curves | Spectrum | Stack | Image | Contours) -> Sequence[tuple[str, Array]]:

@@ -1,11 +1,11 @@
 """CSV: all the arrays of a result, with the pulses and steps in comment lines above each table."""
 
-import io
 import re
 from collections.abc import Iterator
 
 import numpy as np
 
+from stochnmr.formats.csv_writing import guarded, number_table
 from stochnmr.formats.exports.curves import one_line
 from stochnmr.stream import Array, Result
 
@@ -26,27 +26,24 @@ _OF_A_MATRIX = (
 )
 
 
-def inert(text: str) -> str:
-    """Text that no spreadsheet runs, whichever separator it takes the file to have."""
-    return re.sub(r"(^|[,;| ])(?=[-=+@])", r"\1'", one_line(text).replace('"', "'"))
-
-
 def files(name: str, result: Result) -> dict[str, bytes]:
     notes = [f"{name}: {result.pulses} pulses and {result.lost} lost", *result.steps]
     notes += [f"{key}: {array.item():.10g}" for key, array in result.items() if not array.ndim]
     tables = dict(_columns(result)) | dict(_matrices(result)) or {"": ([], np.zeros((0, 0)))}
-    written = {}
-    for ending, (heads, rows) in tables.items():
-        text = io.StringIO()
-        text.writelines(f"# {inert(note)}\n" for note in notes)
-        text.write(",".join(heads) + "\n")
-        np.savetxt(text, rows, "%.12g", ",")
-        written[re.sub(r"[^\w.-]", "_", f"{ending}.csv")] = text.getvalue().encode()
-    return written
+    comments = list(map(_unquoted_line, notes))
+    return {
+        re.sub(r"[^\w.-]", "_", f"{ending}.csv"): number_table(heads, rows, 12, comments)
+        for ending, (heads, rows) in tables.items()
+    }
+
+
+def _unquoted_line(text: str) -> str:
+    return one_line(text).replace('"', "'")
 
 
 def _heading(name: str) -> str:
-    return inert(re.sub(r"[,;]", "_", name))
+    """An array's name as a heading that needs no quotes, which numpy's readers would keep."""
+    return guarded(_unquoted_line(re.sub(r"[,;]", "_", name)))
 
 
 def _parts(name: str, values: Array) -> dict[str, Array]:
