@@ -8,6 +8,7 @@ from pydantic import Field
 
 from stochnmr.dsp.spectra.sampling import spared, unexcited
 from stochnmr.errors import InputError
+from stochnmr.formats.csv_writing import number_table
 from stochnmr.formats.run.inventory import save_final, save_interim
 from stochnmr.graph.node import Estimator
 from stochnmr.nodes._kernel_result import kernel_in, sigma_label
@@ -82,8 +83,7 @@ class Peaks(Estimator):
 
     def _save(self, table: dict[str, Array], final: bool) -> None:
         def write(file: BinaryIO) -> None:
-            rows = np.column_stack(list(table.values()))
-            np.savetxt(file, rows, "%.10g", ",", header=",".join(table), comments="")
+            file.write(number_table(list(table), np.column_stack(list(table.values())), digits=10))
 
         self._next_save = time.monotonic() + _SAVE_SECONDS
         if self.folder and final and self._has_ended:
