@@ -126,7 +126,7 @@ class Estimator(Node):
 
     gives = "results"
     #: The `kind` of its results, which chooses their view. Without one, the arrays' names do.
-    result_kind: ClassVar[str | None] = None
+    result_kind: str | None = None
 
     def estimate(self) -> Arrays:
         """The result so far. It is called on a copy of the node, so it may take its time."""

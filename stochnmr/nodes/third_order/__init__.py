@@ -59,7 +59,9 @@ class ThirdOrderNode(HigherOrder):
             step += f", mixing for {delay:.4g} +- {width:.4g} s"
         step += f", {settings.offset:g} Hz off the sub-diagonal" if settings.offset else ""
         subtracted = f"first order of {lags} lags subtracted"
-        axes = ("frequency_hz",) if settings.section == "diagonal" else ("f1_hz", "f2_hz")
+        axes: tuple[str, ...] = ("f1_hz", "f2_hz")
+        if settings.section == "diagonal":
+            axes, self.result_kind = ("frequency_hz",), "spectrum"
         steps = (*header.steps, subtracted, step, *settings.evaluation_steps())
         return header.replace(steps=steps, channels=("spectrum", *axes))
 
