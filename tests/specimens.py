@@ -1,13 +1,16 @@
 """Things to show whose features lie at known places, and a view with a panel of each kind."""
 
+import dataclasses
+
 import numpy as np
 
 from stochnmr.dashboards.kinds import Axis, Contours, Curves, Image, Stack, Table
+from stochnmr.dashboards.panels import panels_of
 from stochnmr.stream import Result
 from support import complex_noise
 
 MARKUP = "<img src=x onerror=alert(1)> $\\frac$"
-RESULT = Result({"specimens": 1}, pulses=1234)
+RESULT = Result({"specimens": 1}, pulses=1234, kind="specimens")
 
 
 def line(x, centre, width):
@@ -15,8 +18,6 @@ def line(x, centre, width):
 
 
 def panels(result):
-    if "specimens" not in result:
-        return []
     delay = Axis("delay (s)", np.array([0, 0.1, 0.2, 0.4, 0.8, 1.6]))
     rise = 1 - np.exp(-delay.values / 0.3)
     shift = Axis("chemical shift (ppm)", np.linspace(0, 10, 501), is_reversed=True)
@@ -50,7 +51,18 @@ def panels(result):
     ]
 
 
-def spectrum_result(pulses=1000, height=1.0, **more):
+def assert_shown_as_if_guessed(result):
+    """Its kind must give the panels that its arrays' names give, as they do in format 1."""
+
+    def contents(one):
+        return [(type(panel), dataclasses.asdict(panel)) for panel in panels_of(one)]
+
+    assert result.kind
+    assert not [panel.title for panel in panels_of(result) if "failed" in panel.title]
+    np.testing.assert_equal(contents(result), contents(Result(result, pulses=result.pulses)))
+
+
+def spectrum_result(pulses=1000, height=1.0, kind="spectrum", **more):
     """Lines at 100 Hz and, inverted and half as tall, at -200 Hz, in a little noise."""
     hertz = np.arange(-2000, 2000) / 4
     noise = 0.005 * complex_noise(np.random.default_rng(1), len(hertz))
@@ -60,7 +72,7 @@ def spectrum_result(pulses=1000, height=1.0, **more):
         "ppm": 3 + hertz / 100,
         "sigma": np.full(len(hertz), 0.005),
     }
-    return Result(arrays | more, pulses=pulses)
+    return Result(arrays | more, pulses=pulses, kind=kind)
 
 
 def record(**changes):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from specimens import assert_shown_as_if_guessed
 from stochnmr import Graph, examples
 from stochnmr.dashboards.web.frames import output_part
 
@@ -24,3 +25,4 @@ def test_each_example_is_valid_and_gives_results_that_can_be_shown(name, monkeyp
         assert result.pulses > 0
         assert any(values.ndim and np.isfinite(values).all() for values in result.values())
         assert b"cannot be drawn" not in output_part(node, result)
+        assert_shown_as_if_guessed(result)

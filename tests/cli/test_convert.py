@@ -5,6 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from fids import RATE, fid_of, tallest, write_bruker, write_varian
+from specimens import assert_shown_as_if_guessed
 from stochnmr import InputError, Result
 from stochnmr.cli.app import app
 from stochnmr.dashboards.panels import panels_of
@@ -57,7 +58,9 @@ def test_a_fid_is_processed_viewed_and_exported(cli, tmp_path):
 def test_an_earlier_result_survives_a_refusal_and_a_step_that_fails(tmp_path):
     data, out = write_varian(tmp_path / "data", np.outer([1, 2, 3], fid_of(256))), tmp_path / "out"
     call("process", data, "--out", out, "--step", "integral from=4 ppm to=4.5 ppm")
-    assert [panel.title for panel in panels_of(load_result(out / "spectrum.npz"))][1] == "integrals"
+    stack = load_result(out / "spectrum.npz")
+    assert (stack.kind, panels_of(stack)[1].title) == ("stack", "integrals")
+    assert_shown_as_if_guessed(stack)
     before = (out / "spectrum.npz").read_bytes()
     with pytest.raises(InputError, match="add --force"):
         call("process", data, "--out", out)
@@ -91,6 +94,7 @@ def test_a_runs_kernel_is_processed_anew_as_the_node_would(cli, tmp_path):
     for name in ("spectrum", "sigma", "ppm"):
         assert relative_error(again[name], live[name]) < 1e-6
     assert (again.steps, again.pulses) == (live.steps, live.pulses)
+    assert again.kind == live.kind == "spectrum"
     with pytest.raises(InputError, match="holds the kernel that is read"):
         call("process", run.out, "--out", run.out, "--force")
     listed = call("export", run.out, "--to", "nmrpipe,csv", "--node", "correlator").stdout.split()

@@ -65,13 +65,11 @@ def serve():
 
 @pytest.fixture
 def add_view(monkeypatch):
-    """Adds a module to the views, beside the one with the specimens."""
-    names = list(panels._view_names())
-    monkeypatch.setattr(panels, "_view_names", lambda: names)
+    """Makes a module the view of a kind. That of the kind "specimens" is there already."""
 
-    def add_view(name, module):
-        names.append(name)
-        monkeypatch.setitem(sys.modules, f"stochnmr.dashboards.views.{name}", module)
+    def add_view(kind, module):
+        monkeypatch.setitem(panels._view_modules(), kind, name := f"view_of_{kind}")
+        monkeypatch.setitem(sys.modules, name, module)
 
     add_view("specimens", specimens)
     return add_view

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from matplotlib.image import imread
 
 import specimens
+from stochnmr.dashboards import panels, views
 from stochnmr.dashboards.figures import save_figure
 from stochnmr.dashboards.kinds import Axis, Contours, Curves, Image, Stack, Table
-from stochnmr.dashboards.panels import panels_of, spectrum_panels
+from stochnmr.dashboards.panels import panels_of
 from stochnmr.dashboards.web.advice import advice
 from stochnmr.dashboards.web.frames import output_part
 from stochnmr.dashboards.web.spreadsheet import csv_pieces
@@ -24,8 +25,8 @@ from stochnmr.stream import Result
 TWO = Axis("x", np.arange(2))
 
 
-def view(panels):
-    return SimpleNamespace(panels=panels)
+def view(function):
+    return SimpleNamespace(panels=function)
 
 
 def titles(result):
@@ -36,16 +37,40 @@ def cells(panel):
     return list(csv.reader(io.StringIO("".join(csv_pieces(panel)), newline="")))
 
 
-def test_views_are_joined_and_replace_the_ordinary_ones(add_view):
-    assert titles(specimens.spectrum_result()) == ["spectrum"]
+def test_the_kind_chooses_the_view_whatever_the_arrays_are_named():
+    image = {"image": np.ones((2, 2)), "fov_m": [1, 1], "coverage": np.ones((2, 2))}
+    assert titles(specimens.spectrum_result(**image)) == ["spectrum"]
+    assert titles(specimens.spectrum_result(kind="image", **image))[0] == "image"
+    assert titles(specimens.spectrum_result(kind=None, **image))[0] == "image"
+
+
+@pytest.mark.parametrize("kind", ["of-a-later-version", "", "_channels", "...cli"])
+def test_a_kind_without_a_view_is_shown_array_by_array(kind):
+    result = specimens.spectrum_result(kind=kind, snr=3)
+    assert titles(result) == ["spectrum", "frequency_hz", "ppm", "sigma", "values"]
+
+
+def test_a_new_view_is_one_file_named_after_its_kind(tmp_path, monkeypatch):
+    source = "from stochnmr.dashboards.kinds import Table\npanels = lambda _: [Table('new', {})]"
+    (tmp_path / "spin_echo.py").write_text(source)
+    monkeypatch.setattr(views, "__path__", [*views.__path__, str(tmp_path)])
+    monkeypatch.setattr(panels, "_view_modules", panels._view_modules.__wrapped__)
+    assert titles(Result({}, pulses=1, kind="spin-echo")) == ["new"]
+
+
+def test_a_result_without_a_kind_gets_every_view_that_fits_or_else_the_plain_ones():
+    assert titles(specimens.spectrum_result(kind=None)) == ["spectrum"]
     assert titles(Result({"a": [1, 2], "b": 3}, pulses=1)) == ["a", "values"]
-    add_view("more", view(lambda result: [Table("more", {})] if "specimens" in result else []))
-    both = specimens.spectrum_result(specimens=1)
-    assert titles(both) == ["waterfall", "volume", "map", specimens.MARKUP, "build-up", "more"]
+    endor = {"signal": np.ones(4000), "counts": np.ones(4000), "constant": 0}
+    power = {"power": np.ones(4000), "mean_power": 1}
+    both = specimens.spectrum_result(kind=None, **endor, **power)
+    assert titles(both) == ["ENDOR spectrum", "power spectrum", "pulses at each frequency"]
+    incomplete = specimens.spectrum_result(kind=None, integrals=[1])
+    assert titles(incomplete) == ["spectrum", "the view 'spectrum' failed"]
 
 
 @pytest.mark.parametrize(
-    ("panels", "cause"),
+    ("function", "cause"),
     [
         (lambda _: 1 / 0, "ZeroDivisionError"),
         (lambda _: ["text"], "a list of panels"),
@@ -54,15 +79,15 @@ def test_views_are_joined_and_replace_the_ordinary_ones(add_view):
         (lambda _: [Axis("x", np.array([2, 1]))], "ascend"),
     ],
 )
-def test_a_view_that_fails_costs_no_other_panel(add_view, panels, cause):
-    add_view("faulty", view(panels))
-    spectrum, fault = panels_of(specimens.spectrum_result())
-    assert (spectrum.title, fault.title) == ("spectrum", "the view 'faulty' failed")
+def test_a_view_that_fails_is_shown_as_its_error_after_the_arrays(add_view, function, cause):
+    add_view("faulty", view(function))
+    curve, fault = panels_of(Result({"a": [1, 2]}, pulses=1, kind="faulty"))
+    assert (curve.title, fault.title) == ("a", "the view 'faulty' failed")
     assert cause in fault.columns["error"][0]
 
 
 def test_a_panel_that_cannot_be_drawn_says_so(add_view, tmp_path):
-    add_view("faulty", view(lambda _: [Contours("c", TWO, TWO, np.eye(2), floor=object())]))
+    add_view("specimens", view(lambda _: [Contours("c", TWO, TWO, np.eye(2), floor=object())]))
     assert b"a panel cannot be drawn" in output_part("node", specimens.RESULT)
     save_figure(tmp_path / "a.svg", specimens.RESULT)
     assert "the figure cannot be drawn" in (tmp_path / "a.svg").read_text()
@@ -70,14 +95,15 @@ def test_a_panel_that_cannot_be_drawn_says_so(add_view, tmp_path):
 
 def test_the_tallest_peak_is_not_sought_where_nothing_was_excited():
     hertz = specimens.spectrum_result()["frequency_hz"]
-    (spectrum,) = spectrum_panels(specimens.spectrum_result(unexcited=hertz > 0))
+    (spectrum,) = panels_of(specimens.spectrum_result(unexcited=hertz > 0))
     assert hertz[spectrum.tallest()] == -200
 
 
 def test_a_figure_has_every_kind_of_panel_in_the_format_of_its_name(add_view, tmp_path):
     doubts = {"unexcited": np.arange(4000) > 3000, "sigma_is_receiver_only": True}
-    add_view("ordinary", view(spectrum_panels))
-    save_figure(tmp_path / "a.svg", specimens.spectrum_result(specimens=1, **doubts))
+    every = panels_of(specimens.spectrum_result(**doubts)) + panels_of(specimens.RESULT)
+    add_view("specimens", view(lambda _: every))
+    save_figure(tmp_path / "a.svg", specimens.RESULT)
     drawn = (tmp_path / "a.svg").read_text()
     labels = ("polarisation", "delay (s)", "z (mm) 2", "f2 (Hz)", "@home", "\\frac", "not excited")
     for label in (*labels, "receiver noise only"):
@@ -108,10 +134,10 @@ def test_empty_flat_and_undefined_panels_are_drawn(add_view, tmp_path):
         Contours("c", one, TWO, np.ones((1, 2))),
         Table("t", {}),
     ]
-    add_view("odd", view(lambda _: odd))
-    save_figure(tmp_path / "a.svg", Result({}, pulses=0))
+    add_view("specimens", view(lambda _: odd))
+    save_figure(tmp_path / "a.svg", specimens.RESULT)
     assert "cannot be drawn" not in (tmp_path / "a.svg").read_text()
-    assert b"cannot be drawn" not in output_part("node", Result({}, pulses=0))
+    assert b"cannot be drawn" not in output_part("node", specimens.RESULT)
 
 
 @given(st.integers(2, 5000), st.integers(2, 200), st.data())
@@ -136,13 +162,13 @@ def test_csv_holds_each_kind_of_panel():
     assert float(contours[401][151]) == 1
 
 
-@given(st.text("=+-@ \t\r\n;,\"'a1"))
+@given(st.text("=+-@\uff1d \t\r\n;,|\"'a1"))
 def test_text_in_a_csv_never_becomes_a_formula(text):
     written = "".join(csv_pieces(Table("t", {"first": ["1"], text: [text]})))
-    for delimiter in ",;\t":
+    for delimiter in ",;\t| ":
         for row in csv.reader(io.StringIO(written, newline=""), delimiter=delimiter):
             for cell in row:
-                if cell.strip().startswith(tuple("=+-@")):
+                if cell.strip().startswith(tuple("=+-@\uff1d")):
                     assert np.isfinite(float(cell))
 
 

@@ -44,7 +44,7 @@ def test_a_filter_and_a_polynomial_give_their_kernels(kind):
     assert relative_error(predicted - 2, system(x[:5000]) - 2) < 0.06
     transfer = np.fft.fftshift(np.fft.fft(FILTER, 64))
     assert relative_error(result["spectrum"], 0.5 * np.outer(transfer, transfer)) < 0.2
-    assert [panel.values.shape for panel in panels(result)] == [(8, 8)] * 2
+    assert [panel.values.shape for panel in panels(result)] == [(64, 64), (8, 8), (8, 8)]
 
 
 def test_the_first_wiener_kernel_holds_part_of_the_cubic_term():

@@ -5,7 +5,9 @@ import pytest
 
 from release.since import CORRECTED
 from release.stored_runs import ARCHIVES, StoredRun, name_of
+from specimens import assert_shown_as_if_guessed
 from stochnmr import LiveRun
+from stochnmr.formats.run.folder import RunFolder
 from stochnmr.formats.run.results import load_result
 
 # Of an array's largest value. Sums are taken in single precision, and the error bars of a good fit
@@ -64,6 +66,12 @@ def test_a_resume_gives_the_numbers_of_an_unbroken_run(stored):
     assert record["resumed_from"] >= before["checkpoint"]
     for key in ("status", "pulses", "lost", "changes"):
         assert record[key] == whole[key]
+
+    for name, result in RunFolder(stored.folder / "run").read_results(record).items():
+        if ":" in record["nodes"][name]["type"]:  # a user's estimator, written before the kinds
+            assert result.kind is None
+        else:
+            assert_shown_as_if_guessed(result)
 
     released = {
         (node, name): array

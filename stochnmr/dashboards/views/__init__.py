@@ -1,5 +1,5 @@
-"""What to plot of each kind of result.
+"""A view for each kind of result, which chooses what to plot of it.
 
-Each module has a function `panels(result)`. It knows its kind of result by the arrays' names, and
-gives no panel for any other.
+A view is a module with a function `panels(result)`. It is named after the kind, with `_` for `-`:
+`power_spectrum.py` shows the kind "power-spectrum". Modules that begin with `_` are shared parts.
 """

@@ -1,4 +1,4 @@
-"""The stack of CIDNP spectra, the ordinary spectrum, and the lines' time courses and rates."""
+"""The view of time-resolved CIDNP."""
 
 import numpy as np
 
@@ -7,12 +7,9 @@ from stochnmr.stream import Result
 
 
 def panels(result: Result) -> list[Panel]:
-    if not {"spectra", "delay_s", "time_courses"} <= result.keys():
-        return []
-    hertz, delay = (
-        result["frequency_hz"],
-        Axis("delay after the light (ms)", 1e3 * result["delay_s"]),
-    )
+    """The CIDNP spectra, the ordinary spectrum, and the lines' time courses and rates."""
+    hertz = result["frequency_hz"]
+    delay = Axis("delay after the light (ms)", 1e3 * result["delay_s"])
     ppm = result.get("ppm")
     x = Axis("frequency (Hz)", hertz) if ppm is None else Axis("shift (ppm)", ppm, is_reversed=True)
     sigma = result["sigma"] if np.isfinite(result["sigma"]).all() else None
@@ -30,7 +27,7 @@ def panels(result: Result) -> list[Panel]:
     signs = {name: curve[np.abs(curve).argmax()] for name, curve in fits.items()}
     rates = {
         "line": names,
-        "polarisation": [_kind(signs.get(name, 0)) for name in names],
+        "polarisation": [_polarisation(signs.get(name, 0)) for name in names],
         "reaction rate (1/s)": _with_errors(result, "reaction_rate"),
         "decay rate (1/s)": _with_errors(result, "decay_rate"),
     }
@@ -45,7 +42,7 @@ def _line_names(result: Result) -> list[str]:
     return [f"{line:.5g} Hz" for line in lines]
 
 
-def _kind(peak: float) -> str:
+def _polarisation(peak: float) -> str:
     return "absorptive" if peak > 0 else "emissive" if peak < 0 else "none above the noise"
 
 

@@ -1,4 +1,4 @@
-"""The ENDOR spectrum, with its error."""
+"""The view of an ENDOR spectrum."""
 
 import numpy as np
 
@@ -7,8 +7,7 @@ from stochnmr.stream import Result
 
 
 def panels(result: Result) -> list[Panel]:
-    if not {"signal", "frequency_hz", "sigma", "counts"} <= result.keys():
-        return []
+    """The spectrum with its error, and the number of pulses at each frequency."""
     x = Axis("rf frequency (MHz)", result["frequency_hz"] / 1e6)
     sigmas = {"signal": result["sigma"]} if np.isfinite(result["sigma"]).any() else {}
     label = f"response less {float(result['constant']):.3g}"

@@ -1,17 +1,16 @@
-"""An image, in slices if it has three axes, its gated or shift-resolved forms, and k-space."""
+"""The view of an image."""
 
 import numpy as np
 
 from stochnmr.dashboards.kinds import Axis, Curves, Image, Panel
 from stochnmr.stream import Array, Result
 
-# Coverage is shown down to this share of its mean.
+# Coverage is shown down to this fraction of its mean.
 _FAINTEST = 1e-3
 
 
 def panels(result: Result) -> list[Panel]:
-    if not {"image", "fov_m", "coverage"} <= result.keys():
-        return []
+    """The magnitude image, any gated or shift-resolved ones, and the coverage of k-space."""
     image = np.abs(result["image"])
     space, k_space = [], []
     for name, size, fov in zip("xyz", image.shape, result["fov_m"], strict=False):

@@ -1,4 +1,4 @@
-"""The response to one cycle of the excitation, averaged over all of them."""
+"""The view of the response to one cycle of the excitation, averaged over all cycles."""
 
 import numpy as np
 
@@ -7,8 +7,7 @@ from stochnmr.stream import Result
 
 
 def panels(result: Result) -> list[Panel]:
-    if not {"cycles", "response", "time_s", "sigma"} <= result.keys():
-        return []
+    """The mean response of each receiver, with its standard deviation."""
     axis = Axis("time in the cycle (s)", result["time_s"])
     responses, sigmas = (result[name].reshape(len(axis), -1).T for name in ("response", "sigma"))
     found: list[Panel] = []

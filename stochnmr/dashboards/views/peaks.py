@@ -1,4 +1,4 @@
-"""The table of fitted lines."""
+"""The view of fitted lines."""
 
 from stochnmr.dashboards.kinds import Panel, Table
 from stochnmr.dashboards.uncertain import with_error
@@ -15,8 +15,7 @@ _COLUMNS = {
 
 
 def panels(result: Result) -> list[Panel]:
-    if not {"position_hz", "width_hz", "area", "misfit"} <= result.keys():
-        return []
+    """A table with a row for each line: its position, width, area, phase and misfit."""
     columns = {
         heading: list(map(with_error, result[value], result[sigma]))
         for heading, (value, sigma) in _COLUMNS.items()

@@ -1,4 +1,4 @@
-"""The power spectrum of the response."""
+"""The view of the response's power spectrum."""
 
 import numpy as np
 
@@ -8,8 +8,7 @@ from stochnmr.stream import Result
 
 
 def panels(result: Result) -> list[Panel]:
-    if not {"power", "mean_power", "frequency_hz", "sigma"} <= result.keys():
-        return []
+    """One panel with a curve for each receiver, and its standard deviation if that is known."""
     power, sigma = np.atleast_2d(result["power"], result["sigma"])
     names = ["power"] if len(power) == 1 else [f"receiver {r + 1}" for r in range(len(power))]
     sigmas = dict(zip(names, sigma, strict=True)) if np.isfinite(sigma).all() else {}

@@ -1,4 +1,4 @@
-"""Relaxation times, with the decays that they were fitted to."""
+"""The view of relaxation times."""
 
 import numpy as np
 
@@ -11,8 +11,7 @@ _SHOWN = 0.02
 
 
 def panels(result: Result) -> list[Panel]:
-    if not {"line_hz", "t1_s", "t2_s", "recovery", "echo"} <= result.keys():
-        return []
+    """The recovery and the echo decay with their fits, and a table of each line's T1 and T2."""
     if "line_ppm" in result:
         lines = [f"{shift:.3f} ppm" for shift in result["line_ppm"]]
     else:

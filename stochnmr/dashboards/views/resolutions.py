@@ -1,15 +1,14 @@
-"""One stream's spectrum at several resolutions, the coarsest first."""
+"""The view of one stream's spectrum at several resolutions."""
 
 from dataclasses import replace
 
 from stochnmr.dashboards.kinds import Panel
-from stochnmr.dashboards.panels import spectrum_panels
+from stochnmr.dashboards.views._one_channel import spectrum_panels
 from stochnmr.stream import Result
 
 
 def panels(result: Result) -> list[Panel]:
-    if "records" not in result:
-        return []
+    """A spectrum for each length of record, the coarsest first."""
     found: list[Panel] = []
     for record in result["records"].ravel():
         one = {name.removesuffix(f"_{record}"): values for name, values in result.items()}

@@ -1,4 +1,4 @@
-"""A two-dimensional spectrum as contours, with one-dimensional ones along its edges."""
+"""The view of a two-dimensional spectrum."""
 
 import numpy as np
 
@@ -6,15 +6,14 @@ from stochnmr.dashboards.kinds import Axis, Contours, Panel, Table
 from stochnmr.dashboards.uncertain import with_error
 from stochnmr.stream import Array, Result
 
-# The lowest contour lies this many standard deviations above zero, within these shares of the top.
+# The lowest contour is at this many standard deviations, but within these fractions of the maximum.
 _SIGMAS = 3.5
 _FLOORS = (0.01, 0.5)
 _QUANTA = {0: "zero-quantum frequency, f1 - f2", 2: "double-quantum frequency, f1 + f2"}
 
 
 def panels(result: Result) -> list[Panel]:
-    if not {"spectrum", "f1_hz", "f2_hz"} <= result.keys():
-        return []
+    """Contours with a 1D spectrum along each edge, and a table of any cross multiplets."""
     values = result["spectrum"].real
     if values.shape != (result["f1_hz"].size, result["f2_hz"].size) or not values.size:
         return []

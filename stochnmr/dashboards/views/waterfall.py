@@ -1,4 +1,4 @@
-"""The spectra of a changing sample, against time."""
+"""The view of a changing sample's spectra."""
 
 import numpy as np
 
@@ -8,8 +8,7 @@ from stochnmr.stream import Result
 
 
 def panels(result: Result) -> list[Panel]:
-    if not {"waterfall", "time_s", "frequency_hz", "sigma"} <= result.keys():
-        return []
+    """All the spectra against time, and the first and the latest laid over each other."""
     axis, times, rows = frequency_axis(result), result["time_s"], result["waterfall"].real
     ends = {f"{times[row]:.4g} s": row for row in (0, len(rows) - 1)}
     compared = Curves(

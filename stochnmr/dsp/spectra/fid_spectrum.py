@@ -108,13 +108,14 @@ def spectrum_of_fid(fid: Fid, steps: Sequence[str]) -> Result:
         transform += f" ({fid.direct.scheme})"
     if not _is_2d(fid):
         arrays, made = _one_dimension(fid, steps), history(steps, transform)
+        kind = "stack" if fid.values.ndim > 1 else "spectrum"
     else:
         assert fid.indirect
-        arrays = _two_dimensions(fid, steps)
+        arrays, kind = _two_dimensions(fid, steps), "two-dimensional"
         made = [f"F2: {entry}" for entry in history(steps, transform, "f2")]
         made += [f"F1: {entry}" for entry in history(steps, f"FFT ({fid.indirect.scheme})", "f1")]
         made += ["magnitude (nonlinear)"] * (fid.indirect.scheme == "magnitude")
-    return Result(arrays, pulses=fid.scans, steps=(*fid.steps, *made))
+    return Result(arrays, pulses=fid.scans, steps=(*fid.steps, *made), kind=kind)
 
 
 def _one_dimension(fid: Fid, steps: Sequence[str]) -> dict[str, Array]:

@@ -202,10 +202,10 @@ def test_a_main_curve_has_peak_labels_and_a_reference_that_outlasts_its_title(
     main = Curves("main", x, "signal", curve, sigmas={"signal": np.full(201, 0.01)}, is_main=True)
     counting = SimpleNamespace(panels=lambda one: [replace(main, title=f"{one.pulses} cycles")])
     add_view("main", counting)
-    plot = show(Result({}, pulses=5), "5 cycles")
+    plot = show(Result({}, pulses=5, kind="main"), "5 cycles")
     assert plot.peaks == [(14, 1)]
     plot.press("hold")
-    server.show("spectrum", Result({}, pulses=1200))
+    server.show("spectrum", Result({}, pulses=1200, kind="main"))
     expect(Plot(plot.page, "spectrum/1200 cycles").card).to_contain_text("held at 5 pulses")
 
 

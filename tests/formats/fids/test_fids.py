@@ -164,7 +164,8 @@ def top(result):
 
 @pytest.mark.parametrize("kind", SERIES)
 def test_each_2d_scheme_is_recognised(tmp_path, kind):
-    assert top(processed(SERIES[kind](tmp_path / "data"))) == pytest.approx((125, -250))
+    result = processed(SERIES[kind](tmp_path / "data"))
+    assert (top(result), result.kind) == (pytest.approx((125, -250)), "two-dimensional")
 
 
 def test_a_2d_run_that_was_stopped_keeps_its_pairs_of_rows_and_says_so(tmp_path):

@@ -1,18 +1,22 @@
-"""A kernel or a spectrum of several receivers or transmitters."""
+"""The panels of the kernels and spectra of several receivers or transmitters."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from stochnmr.dashboards.kinds import Axis, Curves, Panel, Spectrum
-from stochnmr.dashboards.panels import spectrum_panels
+from stochnmr.dashboards.views._one_channel import spectrum_panels
 from stochnmr.stream import Result
 
-# Beyond this many channels, they are laid over each other.
+# Up to this many spectra have a panel each. More are laid over each other.
 _MOST_APART = 4
 
 
-def panels(result: Result) -> list[Panel]:
+def channel_panels(result: Result) -> list[Panel]:
+    """The spectra, if there are any, and one panel of all the kernels.
+
+    The list is empty unless the kernel has the shape (receivers, transmitters, lags).
+    """
     if not {"kernel", "lag_s"} <= result.keys() or result["kernel"].ndim != 3:
         return []
     names = {
