@@ -8,7 +8,7 @@ from typing import Any
 from stochnmr.cluster.merging import Merger
 from stochnmr.dashboards.terminal import Terminal
 from stochnmr.formats.run.claimed_folder import ClaimedFolder
-from stochnmr.runtime.status import Status, blank_status, versions
+from stochnmr.runtime.status import RunState, blank_status, versions
 
 _WRITE_SECONDS = 0.25
 
@@ -37,7 +37,7 @@ class Progress:
             self._folder.write_status(record)
             self.terminal.show(record)
 
-    def record(self, status: Status, error: str | None = None) -> dict[str, Any]:
+    def record(self, status: RunState, error: str | None = None) -> dict[str, Any]:
         merger, seconds = self.merger, time.monotonic() - self._began
         counts = {"pulses": merger.pulses, "lost": merger.lost, "restarts": 0}
         counts_and_rate = {**counts, "rate": round(merger.pulses / seconds, 1)}

@@ -22,7 +22,7 @@ from stochnmr.formats.run.scratch import ScratchFolder
 from stochnmr.graph.graph_file import GraphFile
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.graph.stop import Stop
-from stochnmr.runtime.status import Status
+from stochnmr.runtime.status import RunState
 from stochnmr.settings import read_settings
 
 # What [run] says of the spectrometer. The rest is about acquiring.
@@ -134,7 +134,7 @@ def _save(progress: Progress, folder: ClaimedFolder, stop: Stop, failure: Except
                 terminal.say(f"{name}: {', '.join(f'{k} = {v}' for k, v in values.items())}")
             terminal.show_tallest_peak(name, result)
         is_whole = merger.pulses + merger.lost == progress.length
-        status: Status = "failed" if failure else "complete" if is_whole else "stopped"
+        status: RunState = "failed" if failure else "complete" if is_whole else "stopped"
         folder.write_status(record := progress.record(status, str(failure) if failure else None))
     except OSError as error:
         raise RunError(f"{folder.path} cannot be written to: {error.strerror}") from None

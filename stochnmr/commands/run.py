@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from stochnmr.commands.common.signals import wait_for
 from stochnmr.commands.common.start import Options
@@ -30,7 +30,7 @@ from stochnmr.runtime.processes.remote_host import RemoteHost
 from stochnmr.runtime.processes.spawning import ForkServer
 from stochnmr.runtime.processes.supervisor import Supervisor
 from stochnmr.runtime.runner import Runner
-from stochnmr.runtime.status import Status
+from stochnmr.runtime.status import RunState, RunStatus
 
 _SHOW_SECONDS = 0.25
 _WRITE_SECONDS = 0.5
@@ -39,6 +39,10 @@ _WRITE_SECONDS = 0.5
 def run_graph(
     description: GraphFile, options: Options, stop: Stop, fork_server: ForkServer | None
 ) -> None:
+    """Check a graph, take its folder, run it to the end or to a stop, and present its results.
+
+    It raises InputError or RunError if the run fails. `fork_server` is one that was started early.
+    """
     terminal = JsonLog() if options.json_logs else Terminal()
     with contextlib.ExitStack() as cleanup:
         plan = make_plan(description)
@@ -146,14 +150,14 @@ class _Run:
         self._runner.close()
         error = "a second Ctrl-C ended the run; its files may lack the latest pulses"
         if self._has_begun:
-            self._write(self._runner.record("failed") | {"error": error})
+            self._write(self._runner.run_status("failed") | {"error": error})
         raise RunError(error) from None
 
     def _skip_last_solve(self) -> None:
         runner, coordinator = self._runner, self._runner.coordinator
         runner.close(keep_viewers=True)
         if unfinished := coordinator.unfinished_estimators():
-            has_more = runner.record("running")["length"] != coordinator.heard()
+            has_more = runner.run_status("running")["length"] != coordinator.heard()
             runner.warnings.append(
                 f"the last solve of {', '.join(map(repr, unfinished))} was skipped, so the results"
                 " are older than the checkpoint; to finish them, add --resume"
@@ -161,7 +165,7 @@ class _Run:
                 * has_more
             )
 
-    def _begin(self, record: dict[str, Any]) -> None:
+    def _begin(self, status: RunStatus) -> None:
         """Only now does --force take effect, so a run that cannot start destroys nothing."""
         self._has_begun = True
         with self._writing():
@@ -169,15 +173,15 @@ class _Run:
             self._runner.begin()
             if server := self._runner.server:
                 self._folder.write_contact(server.contact.address, server.contact.token)
-        self._write(record)
-        if record["resumed_from"] is not None:
-            self.terminal.say(f"Resuming from pulse {record['resumed_from']:,}")
-            if not record["resumed_from"] and any(self._runner.coordinator.manifest.sent.values()):
+        self._write(status)
+        if status["resumed_from"] is not None:
+            self.terminal.say(f"Resuming from pulse {status['resumed_from']:,}")
+            if not status["resumed_from"] and any(self._runner.coordinator.manifest.sent.values()):
                 self.terminal.say("The means to remove have changed, so all is summed again")
-            for key, value in {one["key"]: one["value"] for one in record["changes"]}.items():
+            for key, value in {one["key"]: one["value"] for one in status["changes"]}.items():
                 if key != RESET:
                     self.terminal.say(f"{key} stays {json.dumps(value)}, as it was set live")
-        for node in record["nodes"].values():
+        for node in status["nodes"].values():
             if "reading" in node:
                 self.terminal.say(f"Reading {node['reading']}")
         self.terminal.say(f"Results: {self._folder.path}")
@@ -189,22 +193,22 @@ class _Run:
             self.is_watched = open_in_browser(url) or self.terminal.is_interactive
 
     def _report_progress(self) -> None:
-        record = self._runner.record("running")
+        status = self._runner.run_status("running")
         if not self._has_begun:
-            self._begin(record)
+            self._begin(status)
         now = time.monotonic()
         self._next_show = now + _SHOW_SECONDS
-        self._runner.show(record)
-        if (url := self._runner.control_url or record["dashboard"]) and url != self._url:
+        self._runner.show(status)
+        if (url := self._runner.control_url or status["dashboard"]) and url != self._url:
             self._offer_dashboard(url)
-        self.terminal.show(record)
+        self.terminal.show(status)
         if now >= self._next_write:
             self._next_write = now + _WRITE_SECONDS
-            self._write(record)
+            self._write(status)
         if self._runner.stop.requested and not self._has_said_stopping:
             self._has_said_stopping = True
             self.terminal.say("Stopping: saving what was heard. Ctrl-C again ends the run at once.")
-        if self._runner.coordinator.is_saved and long_solves(record) and not self._has_said_solving:
+        if self._runner.coordinator.is_saved and long_solves(status) and not self._has_said_solving:
             self._has_said_solving = True
             keys = "Ctrl-C again" if self._runner.stop.requested else "Ctrl-C twice"
             self.terminal.say(
@@ -213,9 +217,9 @@ class _Run:
             )
             self.terminal.log_often_again()
 
-    def _write(self, record: dict[str, Any]) -> None:
+    def _write(self, status: RunStatus) -> None:
         with self._writing():
-            self._folder.write_status(record)
+            self._folder.write_status(status)
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
@@ -227,28 +231,28 @@ class _Run:
                 f"{place or self._folder.path} cannot be written to: {error.strerror}"
             )
 
-    def _end(self, status: Status) -> None:
-        record = self._runner.record(status)
-        self._runner.show(record)
+    def _end(self, state: RunState) -> None:
+        status = self._runner.run_status(state)
+        self._runner.show(status)
         if not self._has_begun:
             if not self._folder.holds_earlier_run:
-                self._write(record | {"checkpoint": None})
+                self._write(status | {"checkpoint": None})
             return
         try:
-            self._present_results(record)
+            self._present_results(status)
         except KeyboardInterrupt:
-            record["warnings"].append("a second Ctrl-C cut the drawing of figures short")
+            status["warnings"].append("a second Ctrl-C cut the drawing of figures short")
         except OSError as error:
-            record["warnings"].append(f"a figure was not saved: {error.strerror}")
+            status["warnings"].append(f"a figure was not saved: {error.strerror}")
         finally:
-            self._write(record)
-        self.terminal.warn(record["warnings"], is_final=True)
-        self.terminal.say(f"{status.capitalize()}: {summary(record)}")
+            self._write(status)
+        self.terminal.warn(status["warnings"], is_final=True)
+        self.terminal.say(f"{state.capitalize()}: {summary(status)}")
 
-    def _present_results(self, record: dict[str, Any]) -> None:
+    def _present_results(self, status: RunStatus) -> None:
         from stochnmr.dashboards.figures import save_final_figure
 
-        for name, result in self._folder.read_results(record).items():
-            view_hz = record["nodes"][name].get("view_hz")
-            save_final_figure(self._folder.path, name, result, view_hz, record["warnings"].append)
+        for name, result in self._folder.read_results(status).items():
+            view_hz = status["nodes"][name].get("view_hz")
+            save_final_figure(self._folder.path, name, result, view_hz, status["warnings"].append)
             self.terminal.show_tallest_peak(name, result)

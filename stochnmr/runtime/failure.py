@@ -18,6 +18,8 @@ _LIBRARIES = (
 
 @dataclass(frozen=True)
 class Failure:
+    """A failure of the node named `node`, or of the run as a whole if that is None."""
+
     node: str | None
     cause: str
     is_bad_input: bool = False
@@ -27,6 +29,7 @@ class Failure:
 
     @classmethod
     def of_error(cls, node: str, error: BaseException) -> "Failure":
+        """From an exception. For an unexpected one, the cause names the line in the user's code."""
         if isinstance(error, InputError | RunError):
             is_bad_input = isinstance(error, InputError)
             return cls(node, str(error), is_bad_input, is_lasting=is_bad_input)
@@ -40,6 +43,7 @@ class Failure:
 
     @classmethod
     def of_exit(cls, node: str, status: int | None) -> "Failure":
+        """From the exit status of a node's process, which is negative for a signal."""
         if status is None:
             return cls(node, "its process is gone")
         if status >= 0:
@@ -55,4 +59,5 @@ class Failure:
         return f"node {self.node!r}{'' if self.is_bad_input else ' failed'}: {self.cause}"
 
     def as_error(self) -> InputError | RunError:
+        """The exception that ends the command: InputError for bad input, and else RunError."""
         return InputError(str(self)) if self.is_bad_input else RunError(str(self))

@@ -3,7 +3,7 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from stochnmr.runtime.coordinator.manifest import Manifest
 from stochnmr.runtime.drivers import DriverContext, make_driver
 from stochnmr.runtime.failure import Failure
 from stochnmr.runtime.runner import Runner
+from stochnmr.runtime.status import RunStatus
 from stochnmr.stream import End, Message, Result
 from stochnmr.transports.control import ControlServer, ask
 from stochnmr.transports.tap import Tap
@@ -24,6 +25,8 @@ _Work = Callable[[], Iterable[Message]]
 
 
 class InProcess(Runner):
+    """Hands each message from driver to driver, with no process and no socket between nodes."""
+
     def __init__(self, plan: Plan, manifest: Manifest, folder: Path | None, stop: Stop) -> None:
         super().__init__(plan, manifest, folder, stop)
         #: The latest result of each estimator, and the exception behind `failure`.
@@ -106,10 +109,10 @@ class InProcess(Runner):
             statuses[name]["address"] = tap.address
         return statuses
 
-    def show(self, record: Mapping[str, Any]) -> None:
+    def show(self, status: RunStatus) -> None:
         for driver in self._drivers.values():
             if isinstance(driver.node, Viewer) and driver.is_started:
-                driver.node.show_status(record)
+                driver.node.show_status(status)
                 self.control_url = self.control_url or driver.node.report.get("control_url")
 
     def close(self, keep_viewers: bool = False) -> None:

@@ -17,14 +17,18 @@ _CHECK_SECONDS = 0.25
 
 
 class LiveRun:
-    """The run that is going on in `folder`. A command that it refuses raises InputError."""
+    """Steers and watches the run in `folder`, from another program on the same host.
+
+    Only the user who started the run can steer it. A command that the run refuses raises
+    InputError.
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self._folder = RunFolder(Path(folder))
         self._folder.read_status()
 
     def ask(self, command: str, **arguments: Any) -> dict[str, Any]:
-        """Send any command by name, and give its answer."""
+        """Send any command of `stochnmr ctl` by its name, and give the run's answer."""
         if not self._is_running():
             raise InputError(f"{self._folder.path}: no run is going on there")
         contact = Contact(*self._folder.read_contact())
@@ -38,14 +42,18 @@ class LiveRun:
         return self._folder.current_status()
 
     def pause(self) -> int:
-        """Play no more until `resume`. Gives the next pulse's index, once the queues are empty."""
+        """Play no more until `resume`.
+
+        It returns once all that was queued has been heard, and gives the index of the next pulse.
+        """
         return int(self.ask("pause")["pulse"])
 
     def resume(self) -> None:
+        """Go on playing after `pause`."""
         self.ask("resume")
 
     def stop(self) -> None:
-        """As Ctrl-C does. Returns once the results are saved."""
+        """Stop the run, as Ctrl-C does, and return once its results are saved."""
         self._end("stop")
 
     def skip(self) -> None:
@@ -70,7 +78,10 @@ class LiveRun:
         return int(self.ask("set", key=key, value=value)["pulse"])
 
     def subscribe(self, node: str) -> Iterator[Block | Result]:
-        """What a node sends from now on, until it ends. The run never waits: it may skip."""
+        """Yield the blocks or results that `node` sends from now on, until it ends.
+
+        The run never waits for a subscriber, so a slow one misses some.
+        """
         receiver, next_pulse = None, 0
         try:
             while address := self._address_of(node):
@@ -92,14 +103,14 @@ class LiveRun:
                 receiver.socket.close()
 
     def _address_of(self, node: str) -> str | None:
-        record = self.status()
-        nodes = {name: one for name, one in record["nodes"].items() if "address" in one}
+        status = self.status()
+        nodes = {name: one for name, one in status["nodes"].items() if "address" in one}
         if node not in nodes:
             raise InputError(f"there is no node {node!r} with an output; {suggest(node, nodes)}")
         address: str = nodes[node]["address"]
-        if nodes[node].get("host") != record.get("host"):
+        if nodes[node].get("host") != status.get("host"):
             raise InputError(f"node {node!r} runs on host {nodes[node]['host']!r}; subscribe there")
-        return address if record["status"] == "running" else None
+        return address if status["status"] == "running" else None
 
 
 def _for_a_moment(receiver: Receiver) -> Iterator[object]:

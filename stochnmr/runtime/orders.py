@@ -1,6 +1,6 @@
-"""What a supervisor asks of its nodes, and what they tell it.
+"""What the coordinator asks of the nodes, and what they tell it.
 
-Both describe a state and not an event, so a lost or repeated note does no harm.
+Both describe a state and not an event, so a lost or repeated message does no harm.
 """
 
 from dataclasses import dataclass, field
@@ -12,11 +12,16 @@ _DECISION_SECONDS = 1.0
 
 
 def decision_delay(repetition_time: float) -> int:
+    """The number of pulses from a review to the pulse at which its decision takes effect."""
     return max(1, round(_DECISION_SECONDS / repetition_time))
 
 
 class Change(NamedTuple):
-    """A new setting, or a RESET, from `pulse` on. While that is None, its nodes stand still."""
+    """A new value for the setting `key` of some nodes, or a RESET of their sums.
+
+    It holds from `pulse` on. While that is None the change is only proposed, and its nodes stand
+    still. `by` is "command", or names the node that decided on it.
+    """
 
     nodes: list[str]
     key: str
@@ -27,7 +32,10 @@ class Change(NamedTuple):
 
 @dataclass
 class Orders:
+    """What the coordinator wants of all nodes at present."""
+
     run_id: str
+    #: False until every host's folder is ready for pulses.
     go: bool = False
     #: False while no page is open and nobody subscribes, when live results may be rare.
     is_watched: bool = True
@@ -38,7 +46,7 @@ class Orders:
     #: The last checkpoint that counts, and the serial number of each node's file in it.
     committed: int = 0
     serials: dict[str, int] = field(default_factory=dict)
-    #: The pulses up to here have been heard, so restarted nodes tell them with no wait or stop.
+    #: The pulses up to here have been heard, so restarted nodes resend them with no wait or stop.
     catch_up: int = 0
     #: For an instrument that has been restarted, the first pulse that it is to play.
     first_pulses: dict[str, int] = field(default_factory=dict)
@@ -50,11 +58,14 @@ class Orders:
     horizon: int | None = None
     limit: int | None = None
 
-    def __post_init__(self) -> None:
-        self.changes = [Change(*change) for change in self.changes]
-
 
 class Saved(NamedTuple):
+    """A node's state on disk.
+
+    It was taken at checkpoint `mark`, before pulse `position`, at a cost of `seconds` of CPU time.
+    `serial` numbers its file.
+    """
+
     mark: int
     serial: int
     position: int
@@ -67,6 +78,8 @@ AT_THE_END = -1
 
 @dataclass
 class Progress:
+    """How far one node is, as the coordinator needs to know it."""
+
     #: The index of its next pulse.
     position: int = 0
     #: How many changes it knew of when it last stood still for one.
@@ -83,6 +96,3 @@ class Progress:
     #: Seconds for which it may stay at this position, if it is working on a block.
     busy: float | None = None
     is_finished: bool = False
-
-    def __post_init__(self) -> None:
-        self.saved = [Saved(*saved) for saved in self.saved]

@@ -1,7 +1,7 @@
 """What a run looks like from outside, whether its nodes are processes or not."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,11 +14,13 @@ from stochnmr.graph.stop import Stop
 from stochnmr.runtime.coordinator.coordinator import Coordinator
 from stochnmr.runtime.coordinator.manifest import Manifest
 from stochnmr.runtime.failure import Failure
-from stochnmr.runtime.status import Status, StatusBuilder
-from stochnmr.transports.control import ControlServer, Note, Route
+from stochnmr.runtime.status import RunState, RunStatus, StatusBuilder
+from stochnmr.transports.control import ControlServer, Fields, Route
 
 
 class Runner(ABC):
+    """Runs the nodes of a plan. Call `advance` until it gives False, and then `close`."""
+
     #: Where commands come in. A run from Python has none.
     server: ControlServer | None = None
 
@@ -43,7 +45,7 @@ class Runner(ABC):
 
     @property
     def private_folder(self) -> Path:
-        """For sockets that only this user can reach."""
+        """A temporary folder for sockets, which only this user can reach."""
         return self._scratch.path
 
     @abstractmethod
@@ -55,7 +57,7 @@ class Runner(ABC):
         """For each node, its `pid` and what it last said of itself."""
 
     @abstractmethod
-    def show(self, record: Mapping[str, Any]) -> None:
+    def show(self, status: RunStatus) -> None:
         """Tell the viewers how the run stands."""
 
     def close(self, keep_viewers: bool = False) -> None:
@@ -65,15 +67,15 @@ class Runner(ABC):
                 self.server.close()
             self._scratch.close()
 
-    def record(self, status: Status) -> dict[str, Any]:
-        """The state of the run, as run.json holds it."""
+    def run_status(self, state: RunState) -> RunStatus:
+        """The run's status, as run.json holds it."""
         statuses = self.statuses()
         for one in statuses.values():
             one.pop("control_url", None)
-        return self._status_builder.record(status, statuses, self.failure, self.warnings)
+        return self._status_builder.build(state, statuses, self.failure, self.warnings)
 
     def begin(self) -> None:
-        """The folder is ready: leave in it what a resume needs."""
+        """Write what a resume needs, now that the run's folder is ready."""
         self.coordinator.write_manifest()
 
     def abort(self, cause: str) -> None:
@@ -83,6 +85,7 @@ class Runner(ABC):
 
     @contextmanager
     def _coordinating(self) -> Iterator[None]:
+        """End the run as failed if the coordinator cannot write, or refuses a node's decision."""
         try:
             yield
         except OSError as error:
@@ -90,13 +93,13 @@ class Runner(ABC):
         except InputError as error:
             self.abort(str(error))
 
-    def _take_command(self, route: Route, request: Note) -> None:
+    def _take_command(self, route: Route, request: Fields) -> None:
         assert self.server
         with self._coordinating():
             self.coordinator.take(request, partial(self.server.send, route))
 
     def _fail(self, failure: Failure) -> None:
-        """Stop the run, so that the other nodes drain and save. Only a viewer can be spared."""
+        """Stop the run, so that the other nodes drain and save; but not for a failed viewer."""
         assert failure.node
         self._failed.append(failure.node)
         if self.is_up and self.plan.nodes[failure.node].is_viewer:

@@ -1,4 +1,4 @@
-"""The state of a run, as run.json holds it and as every display shows it."""
+"""The status of a run, as run.json holds it and as every display shows it."""
 
 import platform
 import time
@@ -14,7 +14,9 @@ from stochnmr.runtime.coordinator.coordinator import Coordinator
 from stochnmr.runtime.failure import Failure
 from stochnmr.runtime.orders import RESET, Change
 
-Status = Literal["running", "complete", "stopped", "failed"]
+#: What run.json holds. Its key "status" has the RunState.
+RunStatus = dict[str, Any]
+RunState = Literal["running", "complete", "stopped", "failed"]
 
 _RATE_SECONDS = 2.0
 _PACKAGES = ("stochnmr", "numpy", "scipy", "numba", "pyzmq")
@@ -22,15 +24,16 @@ _PACKAGES = ("stochnmr", "numpy", "scipy", "numba", "pyzmq")
 
 @cache
 def versions() -> dict[str, str]:
+    """The versions of Python and of the packages on which the numbers depend."""
     return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
 
-def blank_status(name: str, status: Status) -> dict[str, Any]:
-    """Every key of run.json, for whichever command fills it in."""
+def blank_status(name: str, state: RunState) -> RunStatus:
+    """A status with every key of run.json, for whichever command fills it in."""
     return {
         "format": STATUS_FORMAT,
         "name": name,
-        "status": status,
+        "status": state,
         **dict.fromkeys(("pulses", "lost", "rate", "seconds", "restarts", "checkpoint"), 0),
         "started": datetime.now().astimezone().isoformat(timespec="seconds"),
         "paused": False,
@@ -57,19 +60,22 @@ def _logged(changes: list[Change]) -> list[dict[str, Any]]:
 
 
 class StatusBuilder:
+    """Puts together a run's status, and keeps the earlier counts from which its rates follow."""
+
     def __init__(self, coordinator: Coordinator) -> None:
         self._coordinator = coordinator
         self._blank = blank_status(coordinator.plan.description.name, "running")
         self._first: tuple[float, dict[str, int]] | None = None
         self._counts: deque[tuple[float, dict[str, int]]] = deque()
 
-    def record(
+    def build(
         self,
-        status: Status,
+        state: RunState,
         statuses: Mapping[str, Mapping[str, Any]],
         failure: Failure | None,
         warnings: list[str],
-    ) -> dict[str, Any]:
+    ) -> RunStatus:
+        """The status now, given each node's own entry in `statuses` and the runner's `warnings`."""
         coordinator, now = self._coordinator, time.monotonic()
         plan, manifest, live = coordinator.plan, coordinator.manifest, coordinator.live_settings()
         nodes: dict[str, dict[str, Any]] = {
@@ -77,7 +83,7 @@ class StatusBuilder:
         }
         counts = {name: node["pulses"] for name, node in nodes.items()}
         self._first = self._first or (now, counts)
-        rates = self._rates(now, counts, over_whole_run=status != "running")
+        rates = self._rates(now, counts, over_whole_run=state != "running")
         warnings = [*warnings, *coordinator.warnings]
         pace = [node.get("position", 0) for n, node in nodes.items() if plan.role(n).sets_the_pace]
         for name, node in nodes.items():
@@ -92,19 +98,19 @@ class StatusBuilder:
         length = max(node.get("length") or 0 for node in nodes.values())
         lost = max(nodes[name]["lost"] for name in plan.counters())
         faults = lost - sum(node.get("lead_in_pulses", 0) for node in nodes.values())
-        if faults > 0 and status != "running":
+        if faults > 0 and state != "running":
             warnings.append(
                 f"{faults:,} {'pulse was' if faults == 1 else 'pulses were'} lost in gaps"
             )
         return self._blank | {
-            "status": status,
+            "status": state,
             "pulses": counts[counter],
             "lost": lost,
             "length": max(0, length - nodes[counter].get("omitted", 0)) or None,
             "rate": rates[counter],
             "seconds": round(now - self._first[0], 3),
             "dashboard": next((node["url"] for node in nodes.values() if "url" in node), None),
-            "paused": bool(coordinator.orders.pause) and status == "running",
+            "paused": bool(coordinator.orders.pause) and state == "running",
             "resumed_from": manifest.resumed_from,
             "checkpoint": manifest.pulse(plan),
             "restarts": sum(node["restarts"] for node in nodes.values()),

@@ -14,10 +14,12 @@ from stochnmr.errors import InputError, RunError
 from stochnmr.transports import sockets, wire
 from stochnmr.transports.sockets import Network, Socket, Wakeup
 
-Note = dict[str, Any]
+#: A message on the control channel.
+Fields = dict[str, Any]
+#: The way back to one client.
 Route = tuple[Socket, bytes]
 
-_MAX_NOTE_BYTES = 2**26
+_MAX_MESSAGE_BYTES = 2**26
 _ANSWER_SECONDS = 120
 # msgpack's own whole numbers end at 64 bits, and a seed often has 128.
 _LONG_INTEGER = 1
@@ -29,17 +31,19 @@ def _packable(value: Any) -> Any:
     return wire.plain_value(value)
 
 
-def _pack(note: Note) -> bytes:
-    packed: bytes = msgpack.packb(note, default=_packable, unicode_errors="replace")
+def _pack(fields: Fields) -> bytes:
+    packed: bytes = msgpack.packb(fields, default=_packable, unicode_errors="replace")
     return packed
 
 
-def _unpack(packed: bytes) -> Note:
-    """Empty if it is not a note."""
+def _unpack(packed: bytes) -> Fields:
+    """Empty if it is not a table."""
     with contextlib.suppress(ValueError, TypeError):
-        note = msgpack.unpackb(packed, strict_map_key=False, ext_hook=lambda _, text: int(text, 16))
-        if isinstance(note, dict):
-            return note
+        fields = msgpack.unpackb(
+            packed, strict_map_key=False, ext_hook=lambda _, text: int(text, 16)
+        )
+        if isinstance(fields, dict):
+            return fields
     return {}
 
 
@@ -53,7 +57,7 @@ class Contact:
 
 
 class ControlServer:
-    """The supervisor's end."""
+    """The supervisor's end of the channel. On this host it hears only those who know its token."""
 
     def __init__(self, private_folder: Path, network: Network | None = None) -> None:
         self._sockets = [sockets.listen_to_hosts(network, on_own_port=True)[0]] if network else []
@@ -61,50 +65,58 @@ class ControlServer:
         self._sockets.append(self._local)
         self.contact = Contact(address, secrets.token_hex(16))
 
-    def receive(self, timeout: float) -> Iterator[tuple[Route, Note]]:
-        """The notes that have come, after waiting up to `timeout` seconds for the first."""
+    def receive(self, timeout: float) -> Iterator[tuple[Route, Fields]]:
+        """The messages that have come, each with the route for its answer.
+
+        It waits up to `timeout` seconds for the first.
+        """
         sockets.wait_for_any(self._sockets, timeout)
         for socket in self._sockets:
             while sockets.has_message(socket):
                 sender, *_, packed = sockets.read(socket)
-                note = _unpack(packed)
-                token = str(note.pop("token", "")).encode()
+                fields = _unpack(packed)
+                token = str(fields.pop("token", "")).encode()
                 is_known = secrets.compare_digest(token, self.contact.token.encode())
-                if note and (is_known or socket is not self._local):
-                    yield (socket, sender), note
+                if fields and (is_known or socket is not self._local):
+                    yield (socket, sender), fields
 
-    def send(self, route: Route, note: Note) -> None:
+    def send(self, route: Route, fields: Fields) -> None:
+        """Send to the client that `route` leads to, without waiting."""
         socket, receiver = route
         if not socket.closed:
-            sockets.send_to(socket, receiver, _pack(note))
+            sockets.send_to(socket, receiver, _pack(fields))
 
     def close(self) -> None:
+        """Stop listening, after a moment for the last answers to leave."""
         for socket in self._sockets:
             socket.close(linger=200)  # for the last answers
 
 
 class ControlClient:
-    """The other end."""
+    """The end of the channel that a worker, another host or a command holds."""
 
     def __init__(self, contact: Contact) -> None:
-        self._socket = sockets.connect(contact.address, _MAX_NOTE_BYTES, contact.peer)
+        self._socket = sockets.connect(contact.address, _MAX_MESSAGE_BYTES, contact.peer)
         self._token = contact.token
 
-    def receive(self, timeout: float, wakeup: Wakeup | None = None) -> Iterator[Note]:
+    def receive(self, timeout: float, wakeup: Wakeup | None = None) -> Iterator[Fields]:
+        """The messages that have come, after waiting up to `timeout` seconds or for `wakeup`."""
         sockets.wait_for_any([self._socket], timeout, wakeup)
         while sockets.has_message(self._socket):
             yield _unpack(self._socket.recv())
 
-    def send(self, note: Note) -> None:
-        sockets.tell(self._socket, _pack({**note, "token": self._token}))
+    def send(self, fields: Fields) -> None:
+        """Send to the server, without waiting."""
+        sockets.tell(self._socket, _pack({**fields, "token": self._token}))
 
     def close(self) -> None:
+        """Hang up, and drop whatever has not been sent."""
         self._socket.close(linger=0)
 
 
 def ask(
     contact: Contact, command: str, is_alive: Callable[[], bool] = lambda: True, /, **arguments: Any
-) -> Note:
+) -> Fields:
     """Send a command to a run, from any thread, and wait for the answer."""
     until = time.monotonic() + _ANSWER_SECONDS
     with contextlib.closing(ControlClient(contact)) as client:

@@ -1,10 +1,10 @@
 """The two ends of an edge, with flow control by credit.
 
-The receiver sends [taken, window, password]: how many messages it has finished with, and how many
-more it will hold. If it can read the sender's pool, it adds the slots that it gives back. Its
-first note is the handshake, since nothing is sent without credit. Its note after the end
-acknowledges the stream with a count. What a broken connection swallowed is sent again over the
-next.
+The receiver sends acknowledgements, [taken, window, password]: how many messages it has finished
+with, and how many more it will hold. If it can read the sender's shared memory, it adds the slots
+that it gives back. The first one is the handshake, since nothing is sent without credit, and the
+one after the end confirms the whole stream. What a broken connection swallowed is sent again over
+the next.
 """
 
 import contextlib
@@ -56,10 +56,14 @@ class Sender(Outlet):
 
     @property
     def is_acknowledged(self) -> bool:
+        """Whether the receiver has finished with the whole stream, up to its end."""
         return isinstance(self._last, End) and not self.held and self.taken == self.sent
 
     def send(self, message: Message) -> None:
-        """Never blocks. On a lossless edge, wait while any are `held` before sending more."""
+        """Send a message, or hold it until there is credit. This never waits.
+
+        On a lossless edge the caller should wait while any are `held`, before it sends more.
+        """
         self._last = message
         self.weight += weight(message) if self.lossless else 0
         if self.held or self.sent >= self.taken + self.window:
@@ -73,7 +77,7 @@ class Sender(Outlet):
         self._unacknowledged.append(message)
 
     def flush(self) -> None:
-        """Read the receiver's notes, and send what their credit allows."""
+        """Read the receiver's acknowledgements, and send what their credit allows."""
         while sockets.has_message(self.socket):
             route, *_, packed = sockets.read(self.socket)
             if not packed:  # a new connection, on which the receiver must say where it stands
@@ -133,17 +137,22 @@ class Receiver:
         return None
 
     def finish_with(self, message: Message) -> None:
-        """Acknowledge it, unless one note can serve several blocks: each wakes the sender."""
+        """Acknowledge a message, or leave that until several blocks can be acknowledged at once.
+
+        Each acknowledgement wakes the sender.
+        """
         is_few = 2 * (self.taken - self._acknowledged) < self._window
         is_soon = time.monotonic() < self._acknowledged_at + _ACKNOWLEDGE_SECONDS
         if not (is_few and is_soon and isinstance(message, Block)):
             self.acknowledge()
 
     def settle(self) -> None:
+        """Acknowledge whatever has been put off."""
         if self.taken > self._acknowledged:
             self.acknowledge()
 
     def acknowledge(self) -> None:
+        """Tell the sender how many messages are finished with, and which slots are free again."""
         self._acknowledged, self._acknowledged_at = self.taken, time.monotonic()
         slots = [self._reader.done_with()] if self._reader else []
         sockets.tell(self.socket, msgpack.packb((self.taken, self._window, self._password, *slots)))

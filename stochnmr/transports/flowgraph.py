@@ -48,18 +48,21 @@ class FlowgraphLink:
         return bool(self._out.poll(round(1000 * timeout), zmq.POLLOUT))
 
     def send(self, message: bytes) -> None:
+        """Send a message without waiting. Ask `can_send` first."""
         try:
             self._out.send(message, zmq.NOBLOCK)
         except zmq.Again:
             raise ConnectionError from None
 
     def receive(self, timeout: float) -> bytes | None:
+        """The next message, or None if none comes within `timeout` seconds."""
         if self._in.poll(round(1000 * timeout)):
             return self._in.recv()
         self._require_peer(self._in)
         return None
 
     def close(self) -> None:
+        """Close both sockets, after a moment for the last message to leave."""
         for socket, monitor in self._monitors.items():
             socket.disable_monitor()
             monitor.close(0)

@@ -14,6 +14,7 @@ _KEY_LENGTH = 40
 
 
 def is_key(text: str) -> bool:
+    """Whether `text` is a CURVE key in ZeroMQ's Z85 encoding."""
     try:
         return len(text) == _KEY_LENGTH and len(z85.decode(text)) == 32
     except Exception:  # the decoder's error depends on the character
@@ -21,6 +22,7 @@ def is_key(text: str) -> bool:
 
 
 def public_key(secret: str) -> str:
+    """The public key that belongs to a secret one."""
     return zmq.curve_public(secret.encode()).decode()
 
 
@@ -36,6 +38,7 @@ def write_secret(path: Path) -> str:
 
 
 def read_secret(path: Path) -> str:
+    """The secret key in a file that `write_secret` made."""
     try:
         with path.open(encoding="utf-8-sig", errors="replace") as file:
             secret = file.read(1000).strip()

@@ -13,6 +13,8 @@ MAX_WINDOW = 64
 
 
 class Credit(NamedTuple):
+    """An acknowledgement: the receiver has `taken` so many messages, and holds `window` more."""
+
     taken: int
     window: int
     password: object = None
@@ -20,6 +22,7 @@ class Credit(NamedTuple):
 
 
 def read_credit(packed: bytes) -> Credit | None:
+    """The acknowledgement in a message, or None if it is not one."""
     try:
         credit = Credit(*msgpack.unpackb(packed, use_list=False))
         numbers = {type(number) for number in (*credit[:2], *(credit.slots or ()))}
@@ -40,6 +43,7 @@ class Outlet:
         self._encode = wire.Encoder()
 
     def hold(self, message: Message) -> None:
+        """Queue a message. Unless the outlet is lossless, it replaces data that still wait."""
         if not self.lossless and self.held:
             is_data = (isinstance(one, Block | Result) for one in (message, self.held[-1]))
             if all(is_data):

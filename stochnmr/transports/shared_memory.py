@@ -26,7 +26,7 @@ _LINE = 64
 
 
 def room_for(size: int) -> int:
-    """Each array begins a cache line."""
+    """The bytes that an array of `size` bytes takes in a slot, where each begins a cache line."""
     return -(-size // _LINE) * _LINE
 
 
@@ -47,7 +47,7 @@ def _mapped(file: int, access: int) -> mmap.mmap:
 
 
 class SlotPool:
-    """The sender's side. Raises OSError if the system will not have it."""
+    """The sender's side: the slots of one edge. Raises OSError if no memory can be shared."""
 
     def __init__(self, address: str, password: str) -> None:
         link = _link(address)
@@ -63,7 +63,7 @@ class SlotPool:
         self._written = [0] * SLOTS
 
     def put(self, arrays: list[Array]) -> int | None:
-        """The slot that now holds these contiguous arrays, unless there is no room."""
+        """Copy contiguous arrays into a free slot and give its number, or None if none fits."""
         if not (self._free and arrays):
             return None
         slot = self._free[-1]
@@ -84,7 +84,7 @@ class SlotPool:
         return True
 
     def take_back(self, slots: Iterable[int]) -> None:
-        """The latest are used first, since they may still be in the cache."""
+        """Free these slots. The latest are used first, since they may still be in the cache."""
         for slot in slots:
             if slot in self._lent:
                 self._lent.remove(slot)
@@ -92,7 +92,7 @@ class SlotPool:
 
 
 class SlotReader:
-    """The receiver's side. Raises OSError unless it can read this edge's pool."""
+    """The receiver's side. Raises OSError unless it can read this edge's slots."""
 
     def __init__(self, address: str, password: str) -> None:
         # Had the sender died, the link might lead to a file of some later process.

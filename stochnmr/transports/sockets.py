@@ -22,7 +22,7 @@ Socket = zmq.SyncSocket
 PORTS_PER_HOST = 100
 
 _MAX_SOCKET_PATH = 100  # bytes, on every system that has Unix sockets
-_MAX_NOTE_BYTES = 2**26
+_MAX_INCOMING_BYTES = 2**26
 # Room for a large block at once, as far as the system allows.
 _SEND_BUFFER_BYTES = 2**21
 # Plain integers, since arithmetic on pyzmq's enumerations costs more than a send.
@@ -58,7 +58,7 @@ def _socket(kind: int, most_bytes: int) -> Socket:
 
 def listen(private_folder: Path) -> tuple[Socket, str]:
     """A socket and its address: a Unix socket in the folder, or else a free port on loopback."""
-    socket = _socket(zmq.ROUTER, _MAX_NOTE_BYTES)
+    socket = _socket(zmq.ROUTER, _MAX_INCOMING_BYTES)
     path = private_folder / secrets.token_hex(4)
     fits = len(os.fsencode(path)) <= _MAX_SOCKET_PATH and str(path).isascii()
     socket.bind(f"ipc://{path}" if os.name == "posix" and fits else "tcp://127.0.0.1:*")
@@ -66,7 +66,11 @@ def listen(private_folder: Path) -> tuple[Socket, str]:
 
 
 def listen_to_hosts(network: Network, on_own_port: bool = False) -> tuple[Socket, str]:
-    socket = _socket(zmq.ROUTER, _MAX_NOTE_BYTES)
+    """A socket that the other hosts can reach, and its address.
+
+    It is on this host's own port, or else on the first free one after that.
+    """
+    socket = _socket(zmq.ROUTER, _MAX_INCOMING_BYTES)
     _notice_dead_links(socket)
     if network.secret:
         admit_only(frozenset(network.public_keys.values()))
@@ -115,6 +119,7 @@ def _notice_dead_links(socket: Socket) -> None:
 
 
 def has_message(socket: Socket) -> bool:
+    """Whether a message can be read without waiting."""
     return bool(_get(socket, _EVENTS) & _POLLIN)
 
 
@@ -135,7 +140,7 @@ def read(socket: Socket) -> list[bytes]:
 
 
 def read_with_payloads(socket: Socket) -> tuple[bytes, list[memoryview]]:
-    """The same, with no copy of any frame but the first."""
+    """The first frame of a message that has arrived, and the others without a copy."""
     head, payloads = _receive(socket), []
     while _get(socket, _HAS_MORE):
         payloads.append(_receive(socket, 0, False).buffer)
@@ -146,22 +151,24 @@ class Wakeup:
     """Lets any thread end another's `wait_for_any`."""
 
     def __init__(self) -> None:
-        self._button, self._gong = socketpair()
-        self._button.setblocking(False)
-        self.descriptor = self._gong.fileno()
+        self._writer, self._reader = socketpair()
+        self._writer.setblocking(False)
+        self.descriptor = self._reader.fileno()
 
     def set(self) -> None:
-        with contextlib.suppress(BlockingIOError):  # it rings already
-            self._button.send(b".")
+        """End the present wait, or else the next one."""
+        with contextlib.suppress(BlockingIOError):  # it is set already
+            self._writer.send(b".")
 
     def clear(self) -> None:
-        self._gong.recv(4096)
+        """Take back `set`. Call it only when that has been called."""
+        self._reader.recv(4096)
 
 
 def wait_for_any(
     sockets: Iterable[Socket], timeout: float, wakeup: Wakeup | None = None
 ) -> list[Any]:
-    """Those that have a message, as soon as one has or the wakeup rings, or after `timeout` s."""
+    """The sockets that have a message: as soon as one has, at a `wakeup`, or after `timeout` s."""
     watched: list[tuple[Any, int]] = [(socket, _POLLIN) for socket in sockets]
     watched += [(wakeup.descriptor, _POLLIN)] if wakeup else []
     ready = [one for one, _ in zmq.zmq_poll(watched, math.ceil(1000 * timeout))]

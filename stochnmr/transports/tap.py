@@ -22,9 +22,11 @@ class Tap:
 
     @property
     def is_in_use(self) -> bool:
+        """Whether a subscriber has been heard from lately."""
         return time.monotonic() < self._heard_at + _SUBSCRIBER_SECONDS
 
     def send(self, message: Message) -> None:
+        """Offer a message to every subscriber, and keep it for those who come later."""
         if type(message) is Mark:
             return
         self._latest[type(message)] = message
@@ -35,7 +37,8 @@ class Tap:
             outlet.release()
 
     def flush(self) -> None:
-        # A bounded number, so that a flood of notes cannot hold up the node.
+        """Take in new subscribers and their credit, and send what that allows."""
+        # A bounded number, so that a flood of messages cannot hold up the node.
         for _ in range(MAX_SUBSCRIBERS):
             if self.socket.closed or not sockets.has_message(self.socket):
                 break
@@ -48,6 +51,7 @@ class Tap:
                 outlet.release()
 
     def close(self) -> None:
+        """Stop serving, after a moment for the last messages to leave."""
         self._outlets.clear()
         self.socket.close(linger=200)
 

@@ -1,6 +1,6 @@
 """The wire format: one msgpack frame, then one frame of raw bytes for each array.
 
-If the arrays lie on the edge's pool instead, the msgpack frame ends with the number of their slot.
+If the arrays lie in shared memory instead, the msgpack frame ends with the number of their slot.
 """
 
 import dataclasses
@@ -31,7 +31,7 @@ def plain_value(value: object) -> object:
 
 
 class Encoder:
-    """For one thread. It puts arrays on its `pool`, if it has one with room."""
+    """Turns messages into frames, in one thread. Arrays go into its `pool`, if that has room."""
 
     def __init__(self) -> None:
         self.pool: SlotPool | None = None

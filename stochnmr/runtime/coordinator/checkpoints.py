@@ -17,7 +17,10 @@ def _saved_at(mark: int, progress: Progress) -> Saved | None:
 
 
 class Checkpoints:
-    """A set of states is consistent if no node's is from later than that of a node it feeds."""
+    """Orders a checkpoint when one is due, and enters it in the manifest when all have saved.
+
+    A set of states is consistent if no node's is from later than that of a node it feeds.
+    """
 
     def __init__(self, plan: Plan, manifest: Manifest, orders: Orders, stop: Stop) -> None:
         self._plan, self._manifest, self._orders, self._stop = plan, manifest, orders, stop
@@ -25,7 +28,10 @@ class Checkpoints:
         self._due: float | None = None
 
     def update(self, progress: Mapping[str, Progress], is_steady: bool) -> bool:
-        """True if the manifest has a new checkpoint. None is taken while a node restarts."""
+        """Order or complete a checkpoint. True if the manifest has a new one, to be written.
+
+        None is taken unless the run `is_steady`, with no node restarting.
+        """
         orders, now = self._orders, time.monotonic()
         self._due = self._due or now + self._plan.run.checkpoint
         if not (is_steady and all(one.can_save for one in progress.values())):
@@ -56,7 +62,10 @@ class Checkpoints:
         return True
 
     def publish(self) -> None:
-        """Let the nodes drop older states. Not before the manifest is on disk."""
+        """Tell the nodes that the checkpoint counts, so that they drop their older states.
+
+        Call it only once the manifest is on disk.
+        """
         orders = self._orders
         orders.committed, orders.checkpoint = orders.checkpoint, 0
         orders.serials = dict(self._manifest.serials)

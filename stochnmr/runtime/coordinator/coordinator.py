@@ -13,16 +13,16 @@ from stochnmr.runtime.coordinator.checkpoints import Checkpoints
 from stochnmr.runtime.coordinator.manifest import Manifest
 from stochnmr.runtime.coordinator.reviews import Reviews
 from stochnmr.runtime.orders import RESET, Change, Orders, Progress
-from stochnmr.transports.control import Note
+from stochnmr.transports.control import Fields
 
 COMMANDS = ("pause", "resume", "stop", "skip", "snapshot", "reset", "set")
 
 #: A command at work. It yields while it waits for the nodes, and returns its answer.
-Task = Generator[None, None, Note]
+Task = Generator[None, None, Fields]
 
 
 class Coordinator:
-    """Turns the nodes' progress and the user's commands into `orders`."""
+    """Turns the nodes' progress and the user's commands into `orders`, and keeps the manifest."""
 
     def __init__(self, plan: Plan, manifest: Manifest, folder: Path | None, stop: Stop) -> None:
         #: With every change so far.
@@ -46,18 +46,22 @@ class Coordinator:
         self._is_steady = True
         self._reached = 0
         self._pauses = self._snapshots = 0
-        self._tasks: list[tuple[Task, Callable[[Note], None]]] = []
+        self._tasks: list[tuple[Task, Callable[[Fields], None]]] = []
         for change in manifest.changes:
             self._check(change)
 
     @property
     def warnings(self) -> list[str]:
+        """What it has to tell the user, beside the nodes' own warnings."""
         return list(filter(None, [*self.manifest.warnings, self._reviews.warning]))
 
     def update(
         self, progress: Mapping[str, Progress], is_steady: bool = True, has_failed: bool = False
     ) -> None:
-        """`progress` is of all nodes but viewers. It is steady unless one of them is restarting."""
+        """Move reviews, checkpoints and commands on, given the `progress` of all nodes but viewers.
+
+        The run `is_steady` unless a node is restarting.
+        """
         self._progress, self._is_steady = progress, is_steady
         self._reached = max(self._reached, self.heard())
         if not is_steady:
@@ -79,7 +83,10 @@ class Coordinator:
         self._work_on_tasks()
 
     def conclude(self, is_whole: bool) -> None:
-        """The run has ended: whole, if every node has drained and saved."""
+        """Refuse the commands that still wait, since the run has ended.
+
+        If it `is_whole`, with every node drained and saved, this also writes its last checkpoint.
+        """
         if self._files and is_whole and self._checkpoints.enter_final(self._progress):
             self.write_manifest()
             for name, serial in self.manifest.serials.items():
@@ -88,10 +95,12 @@ class Coordinator:
             self._tasks.pop()[1]({"refusal": "the run has ended"})
 
     def write_manifest(self) -> None:
+        """Put the manifest on disk, if the run takes checkpoints."""
         if self._files:
             self.manifest.write(self._files)
 
-    def take(self, request: Note, answer: Callable[[Note], None]) -> None:
+    def take(self, request: Fields, answer: Callable[[Fields], None]) -> None:
+        """Begin a command. `answer` is called once it is done or refused, which may be later."""
         self._tasks.append((self._task(request), answer))
         self._work_on_tasks()
 
@@ -106,7 +115,7 @@ class Coordinator:
                 answer({"refusal": str(error)})
             self._tasks.remove((task, answer))
 
-    def _task(self, request: Note) -> Task:
+    def _task(self, request: Fields) -> Task:
         command = request["command"]
         while command in ("pause", "snapshot", "reset", "set") and not self._progress:
             yield
@@ -175,7 +184,7 @@ class Coordinator:
         names = [name for name, node in self.plan.nodes.items() if node.is_estimator]
         return Change(names, RESET, None, None, "command")
 
-    def _setting(self, request: Note) -> Change:
+    def _setting(self, request: Fields) -> Change:
         name, _, key = str(request.get("key")).partition(".")
         if key not in (
             self.plan.nodes[name].node_class.live_settings if name in self.plan.nodes else ()
@@ -188,6 +197,7 @@ class Coordinator:
         return Change([name], key, request.get("value"), None, "command")
 
     def live_settings(self) -> dict[str, dict[str, Any]]:
+        """The present values of the settings that can be changed, for each node that has any."""
         return {
             name: node.settings.model_dump(mode="json", include=set(node.node_class.live_settings))
             for name, node in self.plan.nodes.items()
@@ -199,7 +209,11 @@ class Coordinator:
             self.plan = self.plan.changed(name, change.key, change.value)
 
     def _change(self, change: Change) -> Task:
-        """The nodes stand still until the pulse is on disk, so that a recovery repeats it."""
+        """Make a change in two steps, so that a recovery can repeat it at the same pulse.
+
+        It is first proposed with no pulse: its nodes stand still, and may refuse it. Then it gets a
+        pulse that none of them has passed, and is written to disk before they go on.
+        """
         changes = self.manifest.changes
         if change.key != RESET:
             settings = (
@@ -221,7 +235,7 @@ class Coordinator:
             if refusal := "its stream has ended" if one.is_finished else one.refusals.get(number):
                 changes[number] = change._replace(nodes=[])
                 raise InputError(f"node {name!r}: {refusal}")
-        # Nodes that are catching up must first tell the pulses that others already have.
+        # Nodes that are catching up must first resend the pulses that others already have.
         earlier = [one.pulse or 0 for one in changes if one.by == change.by]
         positions = [one.position for one in nodes.values()]
         pulse = max(self._reached, self.manifest.reached, *earlier, *positions)

@@ -14,6 +14,8 @@ from stochnmr.runtime.orders import Change
 
 @dataclass
 class Manifest:
+    """The graph, the last checkpoint and every change so far: checkpoint/manifest.json."""
+
     graph: dict[str, Any]
     run_id: str = field(default_factory=lambda: secrets.token_hex(8))
     #: For each node, its file in the last checkpoint and the index of its next pulse there.
@@ -43,6 +45,7 @@ class Manifest:
         return min(self.positions.get(name, 0) for name in plan.counters())
 
     def write(self, folder: CheckpointFolder) -> None:
+        """Write it into the checkpoint's folder."""
         # Nodes know changes by their place in the list, so one that is not settled keeps its own.
         changes = [one._replace(nodes=[]) if one.pulse is None else one for one in self.changes]
         folder.write_manifest(vars(self) | {"changes": changes})

@@ -17,6 +17,8 @@ _GROWTH = 1.15
 
 
 class Reviews:
+    """Orders the reviews that nodes and `stop_at_snr` want, and collects what they decide."""
+
     def __init__(self, plan: Plan, manifest: Manifest, orders: Orders, stop: Stop) -> None:
         self._plan, self._manifest, self._orders, self._stop = plan, manifest, orders, stop
         self._delay = max(decision_delay(one.repetition_time) for one in plan.headers.values())

@@ -2,24 +2,187 @@
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from stochnmr.errors import RunError
-from stochnmr.runtime.drivers.changes import ENDLESS
-from stochnmr.runtime.drivers.lifecycle import Lifecycle
-from stochnmr.runtime.orders import AT_THE_END, decision_delay
+from stochnmr.graph.node import Node
+from stochnmr.runtime.drivers.changes import ENDLESS, Changes
+from stochnmr.runtime.drivers.context import DriverContext
+from stochnmr.runtime.drivers.join import Join
+from stochnmr.runtime.drivers.managed_node import ManagedNode
+from stochnmr.runtime.drivers.marks import Marks
+from stochnmr.runtime.drivers.pacing import Pacer
+from stochnmr.runtime.drivers.state_writer import StateWriter
+from stochnmr.runtime.orders import AT_THE_END, Change, Orders, Progress, decision_delay
+from stochnmr.state import Stateful
 from stochnmr.stream import Block, End, Header, Mark, Message, Result
 
+_FIRST_SLICE = 4096
 
-class Driver(Lifecycle):
+
+class Driver(Stateful):
     """Feeds a node aligned, finite blocks, counts pulses and gaps, and yields what it sends.
+
+    A runner calls `receive` for each message, `poll` in between, and `obey` with new orders.
 
     It ignores pulses that it has had before. So after a failure only the nodes before the failed
     one go back to a checkpoint, and no pulse counts twice.
     """
 
+    saved: ClassVar[tuple[str, ...]] = (
+        "pulses",
+        "lost",
+        "_next_in",
+        "_next_out",
+        "_omitted",
+        "_join",
+        "_marks",
+        "_changes",
+    )
     _counts_gaps = True
     _end: End
+
+    def __init__(self, context: DriverContext) -> None:
+        self.context, self.orders, self._stop = context, context.orders, context.stop
+        self.inputs = context.node.inputs
+        self.pulses = self.lost = 0
+        self.is_started = self.is_finished = False
+        self.state_writer: StateWriter | None = None
+        self._managed = ManagedNode(context)
+        self._can_save = True
+        self._pacer: Pacer | None = None
+        self._headers: dict[int, Header] = {}
+        self._ends: dict[int, int] = {}
+        self._join = Join(len(self.inputs))
+        self._next_in = self._next_out = self._omitted = 0
+        self._first_pulse = context.orders.first_pulses.get(context.node.name, 0)
+        self._marks = Marks()
+        self._changes = Changes(context.node.name)
+
+    @property
+    def node(self) -> Node:
+        """The node that it drives. A reset replaces it."""
+        return self._managed.node
+
+    @property
+    def header(self) -> Header | None:
+        """The header of the node's output, once every input has sent its own."""
+        return self._managed.header
+
+    @property
+    def position(self) -> int:
+        """The index of the next pulse that the node will take."""
+        return self._next_in
+
+    @property
+    def is_solving(self) -> bool:
+        """True from the end of an estimator's input until its last result is out."""
+        return False
+
+    def is_watched(self) -> bool:
+        """Whether the node is a viewer that somebody is looking at."""
+        return False
+
+    def status(self) -> dict[str, Any]:
+        """The node's entry in run.json."""
+        status = {**self.node.report, "pulses": self.pulses, "lost": self.lost}
+        status["position"] = self.position
+        if self._omitted:
+            status["omitted"] = self._omitted
+        if self._pacer and self._pacer.began:
+            status["first_pulse_time"] = self._pacer.began
+        return status | {"warnings": list(self.node.warnings.values())}
+
+    def progress(self) -> Progress:
+        """What the coordinator needs to know of the node. Any thread may ask."""
+        # So each claim is read before whatever backs it up.
+        return Progress(
+            is_finished=self.is_finished,
+            held_for=self._changes.held_for,
+            refusals=self._changes.refusals,
+            saved=self.state_writer.saved if self.state_writer else [],
+            can_save=self._can_save,
+            marks=self._marks.passed,
+            verdicts=self._marks.verdicts,
+            position=self.position,
+            busy=self._managed.busy,
+        )
+
+    def open_if_ready(self) -> Iterator[Header]:
+        """Open and start the node once every input has sent its header, and yield its own."""
+        if len(self._headers) < len(self.inputs):
+            return
+        header = self._managed.open([header for _, header in sorted(self._headers.items())])
+        yield header  # before the slow part, so that all nodes start side by side
+        self.node.start()
+        context, name = self.context, self.node.name
+        if context.role.sets_the_pace:
+            realtime = context.run.realtime and not self.node.is_live
+            size = _FIRST_SLICE if self.inputs else ENDLESS
+            self._pacer = Pacer(header.repetition_time, realtime, self._stop, size)
+        serial = context.orders.serials.get(name, 0)
+        if context.folder and self.node.gives and (context.run.checkpoint or serial):
+            self.state_writer = StateWriter(context.folder, name, serial)
+            if (state := self.state_writer.load()) is not None:
+                self._resume(state)
+        self.is_started = True
+        self.obey(self.orders)
+
+    def _resume(self, state: dict[str, Any]) -> None:
+        self.restore(state["driver"])
+        for change in self._changes.made(self.orders.changes):
+            self._managed.change(change)
+        self._managed.restore(state["node"])
+        self.node.warnings |= state["warnings"]
+
+    def _save(self, mark: int) -> None:
+        if not (self.state_writer and self._can_save and self.context.run.checkpoint):
+            return
+        began = time.thread_time()
+        try:
+            parts = {"node": self._managed.state(), "warnings": dict(self.node.warnings)}
+            self.state_writer.save(mark, self.position, parts | {"driver": self.state()}, began)
+        except TypeError as error:
+            self._can_save = False
+            if mark != AT_THE_END:
+                self.node.warn(
+                    f"{error}, so the run takes no checkpoints; name the attributes that hold"
+                    " its progress, as numbers, text and arrays, in `saved`"
+                )
+
+    def close(self) -> None:
+        """Close the node, whether or not its stream has ended."""
+        self._managed.close()
+
+    def obey(self, orders: Orders) -> None:
+        """Take the latest orders. Call it between messages."""
+        self.orders = orders
+        self._changes.follow(orders.changes, self._refusal)
+        if self.is_started and not self.is_finished:
+            self._apply_changes(self.position)
+        if self.state_writer:
+            self.state_writer.drop_before(orders.serials.get(self.node.name, 0))
+
+    def _refusal(self, change: Change) -> str | None:
+        """Why the node cannot make a change that has been proposed, if it cannot."""
+        return None
+
+    def _apply_changes(self, position: int) -> None:
+        for change in self._changes.due_at(position):
+            self._managed.change(change)
+
+    def patience(self) -> float:
+        """Seconds for which `poll` can wait if no message comes."""
+        return float("inf")
+
+    def poll(self) -> Iterable[Message]:
+        """Do the work that no message prompts, and give what the node sends as a result."""
+        if self.state_writer and self.state_writer.writing:
+            self.state_writer.check()
+        return () if (message := self._unprompted()) is None else (message,)
+
+    def _unprompted(self) -> Message | None:
+        return None
 
     def wants(self, index: int) -> bool:
         """Whether input `index` should be read now."""
@@ -31,15 +194,20 @@ class Driver(Lifecycle):
         return bool(self.header or self._ends) and self._join.has_room(index)
 
     def has_ended(self, index: int) -> bool:
+        """Whether input `index` has sent its end."""
         return index in self._ends
 
     def is_full(self) -> bool:
+        """Whether one input is as far ahead of the others as it may be."""
         return not all(map(self._join.has_room, range(len(self.inputs))))
 
     def receive(self, index: int, message: Message) -> Iterable[Message]:
-        """What it sends in turn. The work is done as that is iterated over."""
+        """Take a message from input `index`, and give what the node sends in turn.
+
+        The work is done as that is iterated over.
+        """
         if index in self._ends:
-            return ()  # a restarted node tells its stream again
+            return ()  # a restarted node sends its stream again
         match message:
             case Block() | Result() if self.header:
                 return self._take(index, message)
@@ -68,9 +236,10 @@ class Driver(Lifecycle):
             self._apply_changes(edge)
         self._count(blocks[0])
         began = time.perf_counter()
-        self._busy = self.node.patience  # as in `_working`, which costs too much here
-        made = self.node.process(*blocks)
-        self._busy = None
+        managed = self._managed
+        managed.busy = managed.node.patience  # as in `working`, which costs too much here
+        made = managed.node.process(*blocks)
+        managed.busy = None
         if self._pacer:
             self._pacer.took(blocks[0].pulses, time.perf_counter() - began)
         if made is not None:
@@ -103,6 +272,7 @@ class Driver(Lifecycle):
         return (*omission, block)
 
     def _omission(self) -> Sequence[Mark]:
+        """A mark, if the node has left out the pulses before its next block on purpose."""
         kept_from = self.node.kept_from
         return (Mark("omission", kept_from),) if kept_from > self._next_out else ()
 
@@ -142,7 +312,7 @@ class Driver(Lifecycle):
         assert self.header
         node = self.node
         if node.next_review is not None and node.next_review <= index:
-            with self._working():
+            with self._managed.working():
                 settings = node.review(index + decision_delay(self.header.repetition_time))
             verdict |= {"settings": settings, "next": node.next_review}
         return iter(())
@@ -160,6 +330,7 @@ class Driver(Lifecycle):
                 yield from self._pass_if_complete(mark)
 
     def _common_end(self) -> int:
+        """The pulse index at which the node's input counts as ended."""
         ends = self._ends.values()
         if self._stop.requested:
             # What a bridge never played is not lost, and neither is what a failed node held.
@@ -185,12 +356,13 @@ class Driver(Lifecycle):
         if self.node.gives:  # a viewer goes on showing
             self.close()
         if self.state_writer:
-            self.state_writer.check(wait=True)
+            self.state_writer.wait()
+            self.state_writer.check()
         self.is_finished = True
         return self._end
 
     def _wind_up(self) -> Iterator[Message]:
-        with self._working():
+        with self._managed.working():
             last = self.node.finish()
         yield from () if last is None else self._checked(last)
         yield from self._omission()

@@ -9,7 +9,7 @@ ENDLESS = 2**63 - 1
 
 
 class Changes(Stateful):
-    """A change is known by its place in the run's list."""
+    """One node's view of the run's list of changes, in which each is known by its place."""
 
     saved = ("_made",)
 
@@ -21,10 +21,12 @@ class Changes(Stateful):
         self.next_pulse = ENDLESS
         #: True while the node must stand still, for a change whose pulse is not yet settled.
         self.is_held = False
+        #: The length of the list when the node last stood still, and why it refuses any of them.
         self.held_for = 0
         self.refusals: dict[int, str] = {}
 
     def follow(self, changes: Sequence[Change], refusal_of: Callable[[Change], str | None]) -> None:
+        """Take the run's present list, and ask `refusal_of` about each newly proposed change."""
         self._all = changes
         own = [(one.pulse, i) for i, one in enumerate(changes) if self._node in one.nodes]
         self._due = sorted((p, i) for p, i in own if p is not None and i not in self._made)
@@ -40,11 +42,12 @@ class Changes(Stateful):
         self.next_pulse = self._due[0][0] if self._due else ENDLESS
 
     def due_at(self, position: int) -> Iterator[Change]:
+        """The changes that hold from pulse `position` or earlier. Each then counts as made."""
         while self._due and self._due[0][0] <= position:
             self._made.append(self._due.pop(0)[1])
             self._note_next()
             yield self._all[self._made[-1]]
 
     def made(self, changes: Sequence[Change]) -> list[Change]:
-        """Those that a restored state has seen, unless a resume has overruled them."""
+        """The changes that a restored state had made, unless a resume has overruled them."""
         return [changes[number] for number in self._made if self._node in changes[number].nodes]

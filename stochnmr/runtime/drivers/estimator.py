@@ -2,10 +2,9 @@
 
 import time
 from collections.abc import Iterable, Iterator
-from concurrent.futures import wait
 from contextlib import AbstractContextManager
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,8 +15,9 @@ from stochnmr.formats.run.results import write_result
 from stochnmr.graph.node import Estimator
 from stochnmr.runtime.drivers.base import Driver
 from stochnmr.runtime.drivers.changes import ENDLESS
-from stochnmr.runtime.drivers.lifecycle import DriverContext
-from stochnmr.runtime.drivers.live_solver import Job, LiveSolver, Solve
+from stochnmr.runtime.drivers.context import DriverContext
+from stochnmr.runtime.drivers.live_solver import LiveSolver, Solve
+from stochnmr.runtime.drivers.solve_job import SolveJob
 from stochnmr.runtime.orders import RESET, Change, Orders
 from stochnmr.stream import Block, End, Message, Result
 
@@ -38,7 +38,8 @@ def _snr_of(result: Result) -> float | None:
 
 
 class EstimatorDriver(Driver):
-    node: Estimator
+    """Feeds an estimator, has its sums solved now and then, and sends on and saves the results."""
+
     saved = (*Driver.saved, "_history", "_before_reset")
 
     def __init__(self, context: DriverContext) -> None:
@@ -50,6 +51,10 @@ class EstimatorDriver(Driver):
         self._history: list[tuple[int, float]] = []
         self._before_reset = (0, 0)
         self._renamed: dict[str, str] = {}
+
+    @property
+    def node(self) -> Estimator:
+        return cast(Estimator, self._managed.node)
 
     @property
     def _takes_results(self) -> bool:
@@ -99,16 +104,29 @@ class EstimatorDriver(Driver):
         super().close()
 
     def _apply_changes(self, position: int) -> None:
-        super()._apply_changes(ENDLESS if self._takes_results else position)
+        # A node that is fed by results has no pulse index to wait for.
+        for change in self._changes.due_at(ENDLESS if self._takes_results else position):
+            if change.key == RESET:
+                self._reset()
+            self._managed.change(change)
+            self._solver.is_stale = self._has_data
+
+    def _reset(self) -> None:
+        self._forget_live_solve()
+        self._managed.reset()
+        self._solver.withdraw()
+        self._results, self._history = {}, []
+        if not self._takes_results:
+            self._before_reset = (self.pulses, self.lost)
 
     def _refusal(self, change: Change) -> str | None:
-        """Try a setting on the present sums, so that a slip is refused and spoils nothing."""
+        """Try a setting on the present sums, so that a bad one is refused and spoils nothing."""
         if change.key == RESET or not (self.is_started and self._has_data):
             return None
         node, settings = self.node, self.node.settings
         try:
             self._forget_live_solve()
-            node.settings = self._plan.changed(change.key, change.value).settings
+            node.settings = self._managed.plan.changed(change.key, change.value).settings
             with self._solving():
                 node.snapshot(False)()
         except NoEstimateError:
@@ -120,29 +138,11 @@ class EstimatorDriver(Driver):
         return None
 
     def _solving(self) -> AbstractContextManager[None]:
-        return self._working(_SOLVE_TIMEOUTS * self.context.run.timeout)
+        return self._managed.working(_SOLVE_TIMEOUTS * self.context.run.timeout)
 
     def _forget_live_solve(self) -> None:
         with self._solving():
             self._solver.forget()
-
-    def _apply(self, change: Change) -> None:
-        if change.key == RESET:
-            self._forget_live_solve()
-            self.node.close()
-            self.node = self._build()  # type: ignore[assignment]
-            self._open(self.node)
-            self.node.start()
-            self._solver.withdraw()
-            self._results, self._history = {}, []
-            if not self._takes_results:
-                self._before_reset = (self.pulses, self.lost)
-        self._change_setting(change)
-        self._solver.is_stale = self._has_data
-
-    def _change_setting(self, change: Change) -> None:
-        super()._change_setting(change)
-        self.header = self._open(self._build())  # its history must name the new steps
 
     @property
     def _has_data(self) -> bool:
@@ -165,33 +165,19 @@ class EstimatorDriver(Driver):
         self._solver.is_stale = self._has_data
         return iter(())
 
-    def _job(self, final: bool) -> Job:
+    def _job(self, final: bool) -> SolveJob:
         assert self.header
-        estimate, steps = self.node.snapshot(final), self.header.steps
         pulses, lost = self.pulses - self._before_reset[0], self.lost - self._before_reset[1]
-        is_changed = self._plan is not self.context.node
+        estimate, is_changed = self.node.snapshot(final), self._managed.is_changed
+        return SolveJob(self.node, estimate, pulses, lost, self.header.steps, is_changed)
 
-        def job() -> Result:
-            try:
-                arrays = estimate()
-            except InputError as error:
-                if isinstance(error, NoEstimateError) or not is_changed:
-                    raise
-                # A setting that came before there were sums to try it on must not end the run.
-                self.node.warn(f"no result with the changed settings: {error}", topic="change")
-                raise NoEstimateError(error) from None
-            self.node.warnings.pop("change", None)
-            held = arrays.pulses if isinstance(arrays, Result) else pulses
-            return Result(arrays, pulses=held, lost=lost, steps=steps, kind=self.node.result_kind)
-
-        return job
-
-    def _final_job(self) -> Job:
+    def _final_job(self) -> SolveJob:
         if not self._has_data:
             raise NoEstimateError("no pulse reached it")
         return self._job(final=True)
 
     def _converged_so_far(self) -> list[Result]:
+        """The converged result of the present sums, for a review or a snapshot, if there is one."""
         warnings = dict(self.node.warnings)  # those of a final result would soon be out of date
         try:
             with self._solving():
@@ -219,10 +205,11 @@ class EstimatorDriver(Driver):
 
     def _wind_up(self) -> Iterator[Message]:
         """Begin the last solve, once the sums are on disk. `poll` gives its result."""
-        with self._working():
+        with self._managed.working():
             self.node.finish()
-        wait(self.state_writer.writing if self.state_writer else ())
-        self._busy = max(self.node.patience, _SOLVE_TIMEOUTS * self.context.run.timeout)
+        if self.state_writer:
+            self.state_writer.wait()
+        self._managed.busy = max(self.node.patience, _SOLVE_TIMEOUTS * self.context.run.timeout)
         try:
             self._solver.begin_last(self._final_job())
         except NoEstimateError as error:
@@ -248,7 +235,7 @@ class EstimatorDriver(Driver):
         self.node.warn(f"there is no result: {error}")
 
     def _ended(self) -> End:
-        self._busy = None
+        self._managed.busy = None
         return super()._ended()
 
     def _noted(self, result: Result) -> Result:

@@ -16,6 +16,8 @@ def _size(block: Block) -> int:
 
 
 class Join(Stateful):
+    """Queues the blocks of each input until the other inputs have the same pulses."""
+
     saved = ("_next", "_waiting")
 
     def __init__(self, inputs: int) -> None:
@@ -25,13 +27,15 @@ class Join(Stateful):
         self._next = 0
 
     def has_room(self, index: int) -> bool:
+        """Whether input `index` may run further ahead of the others."""
         return self._bytes[index] < MAX_LEAD_BYTES
 
     def expected(self, index: int) -> int:
-        """The first pulse that it has not yet had from an input."""
+        """The first pulse that it has not yet had from input `index`."""
         return self._queues[index][-1].stop if self._queues[index] else self._next
 
     def end(self, index: int) -> None:
+        """Note that input `index` has ended, and drop the pulses that can no longer be matched."""
         self._ended.add(index)
         self._drop_unmatchable()
 

@@ -12,9 +12,8 @@ from stochnmr.errors import NoEstimateError
 from stochnmr.formats.run.inventory import save_interim
 from stochnmr.formats.run.results import write_result
 from stochnmr.progress import SolveProgress
+from stochnmr.runtime.drivers.solve_job import SolveJob
 from stochnmr.stream import Result
-
-Job = Callable[[], Result]
 
 # After a solve the thread rests this many times as long as it worked.
 _REST = 3
@@ -24,18 +23,26 @@ _CANCEL_SECONDS = 0.5
 
 
 class Solve:
-    """One job, in a thread that never keeps the process from ending."""
+    """One solve, in a thread that never keeps the process from ending."""
 
-    def __init__(self, job: Callable[[], Result | None], on_done: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        work: Callable[[], Result | None],
+        on_done: Callable[[], None],
+        replaces: "Solve | None" = None,
+    ) -> None:
+        """The solve that it `replaces` is cancelled, and has ended before this one starts."""
         self.progress = SolveProgress()
         self.future: Future[Result | None] = Future()
         self.future.add_done_callback(lambda _: on_done())
         self.began = time.monotonic()
-        threading.Thread(target=self._work, args=(job,), name="solver", daemon=True).start()
+        threading.Thread(target=self._run, args=(work, replaces), name="solve", daemon=True).start()
 
-    def _work(self, job: Callable[[], Result | None]) -> None:
+    def _run(self, work: Callable[[], Result | None], replaces: "Solve | None") -> None:
+        if replaces:
+            replaces.cancel()
         try:
-            self.future.set_result(self.progress.follow(job))
+            self.future.set_result(self.progress.follow(work))
         except BaseException as error:
             self.future.set_exception(error)
 
@@ -57,6 +64,7 @@ class LiveSolver:
         self._began = float("-inf")
         self._next_save = 0.0
         self._cost = 0.0
+        #: Whether the sums have changed since the latest solve began.
         self.is_stale = False
 
     @property
@@ -69,20 +77,20 @@ class LiveSolver:
             return float("inf")
         return max(0, self._next_solve - time.monotonic())
 
-    def poll(self, take_snapshot: Callable[[], Job]) -> Result | None:
+    def poll(self, make_job: Callable[[], SolveJob]) -> Result | None:
         """Collect a finished solve, or begin one if the sums have changed and it is time."""
         if self._live and self._live.future.done():
             finished, self._live = self._live, None
             return finished.future.result()
         if not self._live and self.is_stale and time.monotonic() >= self._next_solve:
             self.is_stale = False
-            self._live = Solve(partial(self._solve_live, take_snapshot()), self._on_done)
+            self._live = Solve(partial(self._solve_live, make_job()), self._on_done)
         return None
 
-    def _solve_live(self, job: Job) -> Result | None:
+    def _solve_live(self, job: SolveJob) -> Result | None:
         began, work_began = time.monotonic(), time.thread_time()
         try:
-            result = job()
+            result = job.run()
         except NoEstimateError:
             return None
         finally:
@@ -111,23 +119,17 @@ class LiveSolver:
                 self.path.unlink(missing_ok=True)
         self._next_save = 0
 
-    def solve_now(self, job: Job) -> Result:
+    def solve_now(self, job: SolveJob) -> Result:
         """Do a job in the calling thread, in place of the live solve."""
         self.forget()
         self.is_stale = False
-        self._save(result := job())
+        self._save(result := job.run())
         return result
 
-    def begin_last(self, job: Job) -> None:
+    def begin_last(self, job: SolveJob) -> None:
         """Start `last`, which follows the live solve. Its result is the caller's to save."""
-        live, self.is_stale = self._live, False
-
-        def after_live() -> Result:
-            if live:
-                live.cancel()
-            return job()
-
-        self.last = Solve(after_live, self._on_done)
+        self.is_stale = False
+        self.last = Solve(job.run, self._on_done, replaces=self._live)
 
     def close(self) -> None:
         """Cancel every solve. None of them saves anything afterwards."""

@@ -10,6 +10,8 @@ _KEPT_VERDICTS = 8
 
 
 class Marks(Stateful):
+    """Notes marks as they arrive on each input, and which of them the node has acted on."""
+
     # The other kinds are numbered afresh when a run is resumed.
     saved = ("reviewed",)
 
@@ -20,6 +22,7 @@ class Marks(Stateful):
 
     @property
     def reviewed(self) -> int:
+        """The pulse index of the last review that the node has acted on."""
         return self.passed.get("review", 0)
 
     @reviewed.setter
@@ -27,18 +30,23 @@ class Marks(Stateful):
         self.note(Mark("review", index))
 
     def arrive(self, index: int, mark: Mark) -> None:
+        """Note that `mark` has come on input `index`."""
         self._arrived[index, mark.kind] = mark.number
 
     def latest(self) -> list[Mark]:
+        """The last mark of each kind on each input."""
         return [Mark(kind, number) for (_, kind), number in self._arrived.items()]
 
     def has_come(self, mark: Mark, inputs: Iterable[int]) -> bool:
+        """Whether `mark` has now come on all of `inputs`."""
         return min(self._arrived.get((index, mark.kind), 0) for index in inputs) == mark.number
 
     def is_new(self, mark: Mark) -> bool:
+        """Whether the node has yet to act on `mark`. After a restart it may come again."""
         return mark.number > self.passed.get(mark.kind, 0)
 
     def note(self, mark: Mark, verdict: dict[str, Any] | None = None) -> None:
+        """Note that the node has acted on `mark`, with what it decided if that was a review."""
         # New tables, and the verdict first, since another thread reports them.
         if verdict:
             self.verdicts = dict([*self.verdicts.items(), (mark.number, verdict)][-_KEPT_VERDICTS:])

@@ -12,6 +12,8 @@ _SHORTEST_SLICE = 16
 
 
 class Pacer:
+    """Cuts blocks into slices of at most `size` pulses, and in a real-time run waits for each."""
+
     def __init__(self, repetition_time: float, realtime: bool, stop: Stop, size: int) -> None:
         self._period = repetition_time if realtime else 0.0
         self._stop = stop
@@ -54,7 +56,7 @@ class Pacer:
         self._origin = None
 
     def took(self, pulses: int, seconds: float) -> None:
-        """Learn how long a slice took to play. Unpaced ones are kept to a moment."""
+        """Adapt the size of unpaced slices, so that each takes a fraction of a second to play."""
         if self._period:
             return
         if seconds > _SLICE_SECONDS:

@@ -1,12 +1,11 @@
 """The driver of a source, at which marks enter the stream."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 from stochnmr.graph.node import Source
 from stochnmr.runtime.drivers.base import Driver
 from stochnmr.runtime.drivers.changes import ENDLESS
-from stochnmr.runtime.drivers.state_writer import declares_state
 from stochnmr.runtime.orders import Orders
 from stochnmr.stream import Block, Mark, MarkKind, Message
 
@@ -15,14 +14,19 @@ _ASKED_MARKS: tuple[MarkKind, ...] = ("pause", "snapshot", "checkpoint")
 
 
 class SourceDriver(Driver):
-    node: Source
+    """Asks a source for blocks as it is polled, and puts the ordered marks between them."""
 
     _messages: Iterator[Message | None] | None = None
     _is_waiting = _has_news = False
     _limit = ENDLESS
 
     @property
+    def node(self) -> Source:
+        return cast(Source, self._managed.node)
+
+    @property
     def position(self) -> int:
+        """The index of the next pulse that the source will make."""
         return self._next_out
 
     def status(self) -> dict[str, Any]:
@@ -39,8 +43,8 @@ class SourceDriver(Driver):
         return message
 
     def _resume(self, state: dict[str, Any]) -> None:
-        # A generator's own variables cannot be saved, so such a source tells its pulses again.
-        if declares_state(self.node) or self.node.is_live:
+        # A generator's own variables cannot be saved, so such a source makes its pulses again.
+        if self._managed.declares_state or self.node.is_live:
             super()._resume(state)
 
     def obey(self, orders: Orders) -> None:
@@ -52,7 +56,7 @@ class SourceDriver(Driver):
         return pulse < self._limit and not (self._stop.requested and pulse >= self._catch_up)
 
     def _stream(self) -> Iterator[Message | None]:
-        """None stands for a wait."""
+        """All that the source sends. None stands for a wait for orders."""
         assert self.header
         node, changes = self.node, self._changes
         usual = node.run.block_size(self.header.repetition_time, self.context.role.has_instrument)
@@ -78,9 +82,9 @@ class SourceDriver(Driver):
                 continue
             if size != (wanted := min(usual, room) if can_adapt else usual):
                 size, blocks = wanted, iter(node.blocks(wanted))
-            self._busy = node.patience
+            self._managed.busy = node.patience
             made = next(blocks, None)
-            self._busy = None
+            self._managed.busy = None
             if made is None:
                 break
             self._omitted = node.kept_from

@@ -14,14 +14,17 @@ from stochnmr.dsp.fft.preload import load_numba
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.runtime.processes import worker
 from stochnmr.runtime.processes.heartbeat import leave
+from stochnmr.runtime.processes.messages import Instructions, adapter_of
 from stochnmr.runtime.processes.worker_spec import WorkerSpec
 
 
 def main(reports: int, loads_numba: bool) -> None:
+    """Fork the workers, and write their pids and exits to the descriptor `reports`."""
     gc.disable()  # imports make no garbage worth the search
     if loads_numba:
         load_numba()
     RunSettings.model_validate({})  # pydantic loads most of itself on first use
+    adapter_of(Instructions)
     gc.freeze()  # or else each collection would copy the pages that the workers share
     gc.enable()
     incarnations = {}

@@ -1,4 +1,4 @@
-"""A node's thread for the control channel: heartbeats out, orders in, and no outliving."""
+"""A worker's thread for the control channel: heartbeats out, and instructions in."""
 
 import os
 import shutil
@@ -7,13 +7,24 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import psutil
 
 from stochnmr.graph.stop import STOP_SIGNALS, Stop
+from stochnmr.runtime.failure import Failure
+from stochnmr.runtime.processes.messages import (
+    Instructions,
+    NodeReport,
+    Phase,
+    StatusUpdate,
+    WorkerReport,
+    decode,
+    encode,
+)
 from stochnmr.runtime.processes.worker_spec import WorkerSpec
-from stochnmr.transports.control import ControlClient, Note
+from stochnmr.runtime.status import RunStatus
+from stochnmr.transports.control import ControlClient
 from stochnmr.transports.sockets import Wakeup
 
 _BEAT_SECONDS = 0.1
@@ -35,35 +46,34 @@ def leave(status: int) -> NoReturn:
 
 
 class Heartbeat(threading.Thread):
+    """Reports to the supervisor however busy the node is, and ends the process if that dies."""
+
     def __init__(self, spec: WorkerSpec) -> None:
         super().__init__(name="heartbeat", daemon=True)
         self.stop = Stop()
-        #: The supervisor's latest note, and its latest record of the run.
-        self.note: Note = {}
-        self.record: Note | None = None
-        #: What the heartbeats say, beside what `status` gives.
-        self.news: Note = {
-            "phase": "starting",
-            "name": spec.name,
-            "incarnation": spec.incarnation,
-            "pid": os.getpid(),
-        }
-        self.status: Callable[[], dict[str, Any]] = dict
-        #: Rings for the node's own thread when there is a new note or record.
+        #: The latest that the supervisor has sent of each.
+        self.instructions: Instructions | None = None
+        self.run_status: RunStatus | None = None
+        #: Gives the node's part of each heartbeat, once there is a node.
+        self.report_on_node: Callable[[], NodeReport] | None = None
+        #: Is set for the node's own thread when the supervisor has sent something.
         self.wakeup = Wakeup()
+        self._spec = spec
+        self._phase: tuple[Phase, Failure | None] = ("starting", None)
         self._own_wakeup = Wakeup()
         self._client = ControlClient(spec.contact)
         self._supervisor = psutil.Process(spec.supervisor)
-        self._private_folder = spec.private_folder
         self._beat_seconds = min(
             _PACED_BEAT_SECONDS if spec.is_paced else _BEAT_SECONDS, spec.run_settings.timeout / 4
         )
+        #: True once the supervisor is dead.
         self.is_orphan = False
         self._terminated_at: float | None = None
 
-    def tell(self, **news: Any) -> None:
-        if not news.items() <= self.news.items():
-            self.news |= news
+    def enter(self, phase: Phase, failure: Failure | None = None) -> None:
+        """Report this phase from now on, and at once if it is new."""
+        if phase != self._phase[0]:
+            self._phase = (phase, failure)
             self.hurry()
 
     def hurry(self) -> None:
@@ -84,7 +94,7 @@ class Heartbeat(threading.Thread):
         try:
             while self._is_supervisor_alive():
                 self._beat()
-            shutil.rmtree(self._private_folder, ignore_errors=True)
+            shutil.rmtree(self._spec.private_folder, ignore_errors=True)
             self.is_orphan = self.stop.requested = True
             self.wakeup.set()
             time.sleep(_ORPHAN_SECONDS)
@@ -94,16 +104,21 @@ class Heartbeat(threading.Thread):
             leave(1)
 
     def _beat(self) -> None:
-        news = dict(self.news)  # first, so that "done" never comes with an earlier status
-        self._client.send(news | self.status() | {"version": self.note.get("version")})
-        is_quiet = news["phase"] == "done" or (news["phase"] == "ready" and not self.stop.requested)
+        phase, failure = self._phase  # first, so that "done" never comes with an earlier report
+        node = self.report_on_node() if self.report_on_node else None
+        spec, version = self._spec, self.instructions.version if self.instructions else None
+        report = WorkerReport(
+            spec.name, spec.incarnation, os.getpid(), phase, failure, version, node
+        )
+        self._client.send(encode(report))
+        is_quiet = phase == "done" or (phase == "ready" and not self.stop.requested)
         seconds = self._beat_seconds if is_quiet else _QUICK_BEAT_SECONDS
-        for note in self._client.receive(seconds, self._own_wakeup):
-            if "record" in note:
-                self.record = note["record"]
-            elif "version" in note:
-                self.stop.requested |= note["stop"]
-                self.note = note
+        for message in map(decode, self._client.receive(seconds, self._own_wakeup)):
+            if isinstance(message, StatusUpdate):
+                self.run_status = message.status
+            elif isinstance(message, Instructions):
+                self.stop.requested |= message.stop
+                self.instructions = message
             self.wakeup.set()
         # A SIGTERM that no stop has followed was meant for this node alone.
         overdue = (

@@ -3,12 +3,18 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 from stochnmr.graph.plan import Plan
-from stochnmr.runtime.status import versions
-from stochnmr.transports.control import ControlServer, Note, Route
+from stochnmr.runtime.processes.messages import (
+    HostAssignment,
+    HostRefusal,
+    HostReport,
+    StatusUpdate,
+    encode,
+)
+from stochnmr.runtime.status import RunStatus, versions
+from stochnmr.transports.control import ControlServer, Route
 
 #: For how long hosts wait for a broken link to mend.
 LINK_SECONDS = 600
@@ -18,7 +24,7 @@ _WARNING_SECONDS = 3.0
 
 
 def fingerprint(plan: Plan) -> str:
-    """The same on hosts that run one graph file with one version."""
+    """A digest that is equal on hosts which run the same graph file with the same version."""
     graph = plan.description
     text = json.dumps([versions()["stochnmr"], graph.run, graph.nodes, graph.hosts], default=str)
     return hashlib.sha256(text.encode()).hexdigest()
@@ -27,46 +33,52 @@ def fingerprint(plan: Plan) -> str:
 @dataclass
 class _Link:
     route: Route | None = None
-    news: Note = field(default_factory=dict)
+    report: HostReport | None = None
     silent: float = 0.0
 
 
 class HostLinks:
+    """The leading host's links to the others. With one host there are none."""
+
     def __init__(self, plan: Plan, server: ControlServer, warnings: list[str]) -> None:
         self._server, self._warnings = server, warnings
         self._fingerprint = fingerprint(plan)
         self._hosts = {name: _Link() for name in list(plan.hosts.tables)[1:]}
 
-    def hear(self, route: Route, note: Note) -> bool:
+    def hear(self, route: Route, report: HostReport) -> bool:
         """Take a host's heartbeat. True if that host has been started anew, without its nodes."""
-        if note["host"] not in self._hosts or note["fingerprint"] != self._fingerprint:
-            refusal = "its graph file, options or version differ from the leading host's"
-            self._server.send(route, {"refusal": refusal})
-            self._warn(f"host {note['host']!r} was turned away: {refusal}")
+        if report.host not in self._hosts or report.fingerprint != self._fingerprint:
+            reason = "its graph file, options or version differ from the leading host's"
+            self._server.send(route, encode(HostRefusal(reason)))
+            self._warn(f"host {report.host!r} was turned away: {reason}")
             return False
-        host = self._hosts[note["host"]]
-        is_new = bool(host.news) and host.news["incarnation"] != note["incarnation"]
-        host.route, host.news, host.silent = route, note, 0
+        host = self._hosts[report.host]
+        is_new = bool(host.report and host.report.incarnation != report.incarnation)
+        host.route, host.report, host.silent = route, report, 0
         return is_new
 
-    def answer(self, name: str, incarnations: Mapping[str, str]) -> None:
+    def assign(self, name: str, incarnations: dict[str, str]) -> None:
+        """Tell the host `name` which incarnation of each of its nodes should be running."""
         if name in self._hosts and (route := self._hosts[name].route):
-            self._server.send(route, {"incarnations": incarnations})
+            self._server.send(route, encode(HostAssignment(incarnations)))
 
-    def show(self, record: Mapping[str, Any], control_urls: Mapping[str, str]) -> None:
+    def show(self, status: RunStatus, control_urls: Mapping[str, str]) -> None:
+        """Send each host the run's status, and the address of its own dashboard."""
         for name, host in self._hosts.items():
-            if host.route and (self.is_in_touch(name) or record["status"] != "running"):
-                self._server.send(host.route, {"record": record, "url": control_urls.get(name)})
+            if host.route and (self.is_in_touch(name) or status["status"] != "running"):
+                self._server.send(host.route, encode(StatusUpdate(status, control_urls.get(name))))
 
     def have_begun(self) -> bool:
-        """Whether each has made its folder ready."""
-        return all(host.news.get("has_begun") for host in self._hosts.values())
+        """Whether every host has made its run folder ready."""
+        return all(host.report and host.report.has_begun for host in self._hosts.values())
 
     def exits(self) -> dict[str, int | None]:
-        reports = (host.news.get("exits", {}) for host in self._hosts.values())
-        return {incarnation: status for report in reports for incarnation, status in report.items()}
+        """The exit status of each incarnation that has ended on another host."""
+        reports = (host.report.exits for host in self._hosts.values() if host.report)
+        return {name: status for exits in reports for name, status in exits.items()}
 
     def is_in_touch(self, name: str) -> bool:
+        """Whether the host `name` has been heard within the last second. The leader always has."""
         host = self._hosts.get(name)
         return not host or (bool(host.route) and host.silent < _IN_TOUCH_SECONDS)
 

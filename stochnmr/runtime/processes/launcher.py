@@ -66,12 +66,14 @@ def _watch_fork_server(fork_server: ForkServer, incarnations: dict[str, _Incarna
 
 
 class Launcher:
+    """Starts the workers of one host, forked where that is safe, and ends them."""
+
     def __init__(self, host: HostContext, fork_server: ForkServer | None = None) -> None:
         self._host, self._fork_server = host, fork_server
         self._incarnations: dict[str, _Incarnation] = {}
 
     def keep(self, wanted: Mapping[str, str]) -> None:
-        """See that just these nodes run, each in the incarnation named."""
+        """See that just the nodes in `wanted` run, each in the incarnation that it names."""
         self.end([token for token in self._incarnations if token not in wanted.values()])
         specs = [
             self._host.spec(*pair) for pair in wanted.items() if pair[1] not in self._incarnations
@@ -104,7 +106,7 @@ class Launcher:
         }
 
     def close(self, spared: Collection[str], leaving: Collection[str]) -> None:
-        """End all nodes but those `spared`. Those `leaving` get a moment to do so themselves."""
+        """End all workers but those `spared`. Those `leaving` get a moment to exit unaided."""
         incarnations = {
             token: incarnation
             for token, incarnation in self._incarnations.items()
@@ -117,6 +119,7 @@ class Launcher:
         self.end(list(incarnations))
 
     def end(self, tokens: Sequence[str]) -> None:
+        """Kill these incarnations, and wait until they are gone."""
         incarnations = [self._incarnations.pop(token) for token in tokens]
         for incarnation in incarnations:
             incarnation.kill()

@@ -14,7 +14,11 @@ MAX_BACKLOG_BYTES = 2**28
 
 
 class Backlog:
-    """The stream since the last checkpoint: all of an instrument's, else just its latest data."""
+    """What a node has sent since the last checkpoint, kept to send again to one that restarts.
+
+    An instrument's bridge `keeps_all`, up to MAX_BACKLOG_BYTES. Any other node is restarted too if
+    its pulses are needed again, so it keeps only its header, marks and latest data.
+    """
 
     def __init__(self, keeps_all: bool) -> None:
         self._keeps_all = keeps_all
@@ -23,6 +27,7 @@ class Backlog:
         self._weight = 0
 
     def add(self, message: Message) -> None:
+        """Keep a message that has just been sent."""
         messages = self._messages
         if isinstance(message, Header):
             self._start = [message]
@@ -37,6 +42,7 @@ class Backlog:
             messages.append(message)
 
     def drop_before(self, checkpoint: int) -> None:
+        """Forget what came before the mark of this checkpoint, which is now on disk."""
         marks = [one for one in self._messages if isinstance(one, Mark)]
         while (mark := Mark("checkpoint", checkpoint)) in marks and self._drop_oldest() != mark:
             pass
@@ -49,6 +55,7 @@ class Backlog:
         return message if isinstance(message, Mark) else None
 
     def messages(self) -> list[Message]:
+        """What a restarted node must be sent, without the marks that it must not act on again."""
         return [
             one
             for one in (*self._start, *self._messages)
@@ -57,6 +64,8 @@ class Backlog:
 
 
 class Outputs:
+    """The sending ends of a node's edges, and the tap for its subscribers."""
+
     def __init__(self, spec: WorkerSpec, is_live: bool) -> None:
         self._spec = spec
         self._edges = {edge.node: edge for edge in spec.outputs}
@@ -71,7 +80,10 @@ class Outputs:
     def follow(
         self, incarnations: Mapping[str, str], failed: Collection[str], committed: int
     ) -> None:
-        """Open an edge for each node that is new, and close those to the dead."""
+        """Open an edge for each new incarnation that it feeds, and close those to failed nodes.
+
+        `committed` is the last checkpoint that counts, before which the backlog is dropped.
+        """
         if committed != self._committed:
             self._committed = committed
             self._backlog.drop_before(committed)
@@ -89,6 +101,7 @@ class Outputs:
                     self._offer(name, message)
 
     def send(self, message: Message) -> None:
+        """Offer a message to every edge and subscriber. This never waits."""
         self._backlog.add(message)
         for name in self._senders:
             self._offer(name, message)
@@ -99,20 +112,24 @@ class Outputs:
             self._senders[name].send(message)
 
     def flush(self) -> None:
+        """Read the credit that has come, and send what it allows."""
         for sender in self._senders.values():
             sender.flush()
         self.tap.flush()
 
     def sockets(self) -> list[Socket]:
+        """The sockets on which credit arrives."""
         return [self.tap.socket, *(sender.socket for sender in self._senders.values())]
 
     def is_blocked(self) -> bool:
+        """Whether the node must wait, since a lossless edge holds all that it may."""
         for sender in self._senders.values():
             if sender.held and sender.weight > self._most_held:
                 return True
         return False
 
     def end_is_acknowledged(self) -> bool:
+        """Whether every node that it feeds, viewers apart, has taken its whole stream."""
         senders = self._senders.items()
         return all(one.is_acknowledged or self._edges[name].is_viewer for name, one in senders)
 

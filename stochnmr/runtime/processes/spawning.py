@@ -25,7 +25,7 @@ _ENVIRONMENT = {
 
 
 class Spawned:
-    """A module of this package, run as a process that waits for its specs."""
+    """A module of this package, run as a process that reads worker specs from its input."""
 
     def __init__(self, module: str, *arguments: str, **options: Any) -> None:
         with _signals_held():
@@ -39,6 +39,7 @@ class Spawned:
         self.has_specs = False
 
     def give(self, specs: Iterable[str]) -> None:
+        """Send it its specs, each as a line of JSON, and close its input."""
         assert self.process.stdin
         self.has_specs = True
         # If the process has died already, its exit will say how.
@@ -47,6 +48,8 @@ class Spawned:
 
 
 class ForkServer(Spawned):
+    """The supervisor's handle on a fork server. `reports` is the pipe that tells of its workers."""
+
     def __init__(self, loads_numba: bool) -> None:
         self.reports, their_end = os.pipe()
         options = ["numba"] * loads_numba
@@ -56,7 +59,10 @@ class ForkServer(Spawned):
 
 @contextlib.contextmanager
 def early_fork_server(is_wanted: bool) -> Iterator[ForkServer | None]:
-    """One that loads the libraries while this process loads its own and checks the graph."""
+    """Start a fork server, which loads the libraries while this process checks the graph.
+
+    It is None if it is not wanted or forking is not safe here. It is killed if it is never used.
+    """
     fork_server = ForkServer(loads_numba=True) if is_wanted and CAN_FORK else None
     try:
         yield fork_server

@@ -1,8 +1,8 @@
 """Running each node in a process of its own, and restarting one that dies or hangs."""
 
+import copy
 import dataclasses
 import time
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +14,23 @@ from stochnmr.runtime.orders import Orders
 from stochnmr.runtime.processes.child import FORGIVEN_SECONDS, Child
 from stochnmr.runtime.processes.host_links import HostLinks
 from stochnmr.runtime.processes.launcher import Launcher
+from stochnmr.runtime.processes.messages import (
+    HostReport,
+    Instructions,
+    MalformedMessageError,
+    StatusUpdate,
+    WorkerReport,
+    decode,
+    encode,
+)
 from stochnmr.runtime.processes.spawning import ForkServer
 from stochnmr.runtime.processes.worker_spec import HostContext
 from stochnmr.runtime.runner import Runner
-from stochnmr.runtime.status import Status
-from stochnmr.transports.control import ControlServer, Note, Route
+from stochnmr.runtime.status import RunState, RunStatus
+from stochnmr.transports.control import ControlServer, Route
 from stochnmr.transports.sockets import Network
 
+_MALFORMED = "a malformed control message was ignored"
 _MOMENT = 0.1
 _VIEWER_SECONDS = 0.5
 _REPEAT_SECONDS = 1.0
@@ -29,6 +39,8 @@ _RESTART_SECONDS = 1.0
 
 
 class Supervisor(Runner):
+    """Starts a worker for each node, passes orders and progress on, and recovers from failures."""
+
     server: ControlServer
 
     def __init__(
@@ -47,7 +59,6 @@ class Supervisor(Runner):
         self._host_links = HostLinks(plan, self.server, self.warnings)
         self._children = {name: Child(node) for name, node in plan.nodes.items()}
         self._orders = Orders("")
-        self._plain_orders: Note = {}
         self._leaving: list[str] = []
         self._clock = time.monotonic()
         self._waited_for_viewers = 0.0
@@ -56,7 +67,7 @@ class Supervisor(Runner):
         self._launcher.keep(self._incarnations_on(self.plan.hosts.leader))
         if self.is_up:
             self._coordinate()
-        self._give_orders()
+        self._instruct()
         self._listen(_MOMENT)
         now = time.monotonic()
         elapsed, self._clock = min(now - self._clock, 5 * _MOMENT), now
@@ -76,7 +87,7 @@ class Supervisor(Runner):
         return False
 
     def statuses(self) -> dict[str, dict[str, Any]]:
-        queues = [child.news.get("queues", {}) for child in self._children.values()]
+        queues = [child.node.queues for child in self._children.values()]
         hosts = self.plan.hosts
         return {
             name: {"pid": None, **child.status, "restarts": child.restarts}
@@ -85,20 +96,20 @@ class Supervisor(Runner):
             for name, child in self._children.items()
         }
 
-    def record(self, status: Status) -> dict[str, Any]:
+    def run_status(self, state: RunState) -> RunStatus:
         leader = self.plan.hosts.leader
-        return super().record(status) | ({"host": leader} if leader else {})
+        return super().run_status(state) | ({"host": leader} if leader else {})
 
-    def show(self, record: Mapping[str, Any]) -> None:
+    def show(self, status: RunStatus) -> None:
         self._listen(0)
         urls: dict[str, str] = {}
         for child in self._living():
             if url := child.status.get("control_url"):
                 urls.setdefault(self.plan.hosts.of(child.plan.name), url)
             if child.plan.is_viewer and child.route and child.silent < 1:
-                self.server.send(child.route, {"record": record})
+                self.server.send(child.route, encode(StatusUpdate(status)))
         self.control_url = urls.get(self.plan.hosts.leader)
-        self._host_links.show(record, urls)
+        self._host_links.show(status, urls)
 
     def close(self, keep_viewers: bool = False) -> None:
         spared = [name for name, node in self.plan.nodes.items() if keep_viewers and node.is_viewer]
@@ -109,7 +120,7 @@ class Supervisor(Runner):
             if name not in spared
             and not (node.is_viewer and self.plan.hosts.of(name) != self.plan.hosts.leader)
         ]
-        self._give_orders()
+        self._instruct()
         able = [child for child in self._living() if child.is_up and child.progress.busy is None]
         self._launcher.close(spared, [child.plan.name for child in able])
         super().close(keep_viewers)
@@ -126,9 +137,7 @@ class Supervisor(Runner):
         nodes = {name: child for name, child in self._children.items() if not child.plan.is_viewer}
         committed = coordinator.orders.committed
         coordinator.orders.go |= self._host_links.have_begun() or self.stop.requested
-        coordinator.orders.is_watched = any(
-            child.news.get("is_watched") for child in self._living()
-        )
+        coordinator.orders.is_watched = any(child.node.is_watched for child in self._living())
         with self._coordinating():
             progress = {name: child.progress for name, child in nodes.items()}
             is_steady = all(child.is_up for child in nodes.values())
@@ -137,59 +146,57 @@ class Supervisor(Runner):
             if time.monotonic() > child.failed_at + FORGIVEN_SECONDS:
                 child.failures_in_a_row = 0
 
-    def _give_orders(self) -> None:
+    def _instruct(self) -> None:
+        """Send each worker its instructions if they have changed, or seem to have been lost."""
         if self.coordinator.orders != self._orders:
-            self._plain_orders = dataclasses.asdict(self.coordinator.orders)
-            self._orders = Orders(**self._plain_orders)
+            self._orders = copy.deepcopy(self.coordinator.orders)
         incarnations = {name: child.incarnation for name, child in self._children.items()}
         for child in self._living():
-            # All in one note, so that no node takes a failed input for a complete one.
-            note = {
-                "orders": self._plain_orders,
-                "stop": self.stop.requested,
-                "failed": list(self._failed),
-                "incarnations": incarnations,
-                "inputs": [self._address(source, child) for source in child.plan.inputs],
-                "leave": child.plan.name in self._leaving,
-                "version": child.told.get("version", 0),
-            }
-            is_lost = (
-                child.news.get("version") != note["version"] and child.silent < _REPEAT_SECONDS
+            wanted = Instructions(
+                self._orders,
+                self.stop.requested,
+                list(self._failed),
+                incarnations,
+                inputs=[self._address(source, child) for source in child.plan.inputs],
+                leave=child.plan.name in self._leaving,
+                version=child.told.version if child.told else 0,
             )
+            has_them = child.report and child.report.version == wanted.version
+            is_lost = not has_them and child.silent < _REPEAT_SECONDS
             is_due = is_lost and time.monotonic() > child.told_at + _REPEAT_SECONDS
-            if child.route and (note != child.told or is_due):
-                child.told, child.told_at = (
-                    note | {"version": note["version"] + 1},
-                    time.monotonic(),
-                )
-                self.server.send(child.route, child.told)
+            if child.route and (wanted != child.told or is_due):
+                child.told = dataclasses.replace(wanted, version=wanted.version + 1)
+                child.told_at = time.monotonic()
+                self.server.send(child.route, encode(child.told))
 
     def _address(self, source: str, child: Child) -> str | None:
-        addresses = self._children[source].news.get("addresses", {})
+        addresses = self._children[source].node.addresses
         incarnation, address = addresses.get(child.plan.name, (None, None))
         return address if incarnation == child.incarnation else None
 
     def _listen(self, timeout: float) -> None:
-        for route, note in self.server.receive(timeout):
+        for route, fields in self.server.receive(timeout):
+            if "command" in fields:
+                self._take_command(route, fields)
+                continue
             try:
-                self._hear(route, note)
-            except (KeyError, TypeError, AttributeError) as error:
-                if (warning := f"a malformed note was ignored: {error!r}") not in self.warnings:
-                    self.warnings.append(warning)
+                message = decode(fields)
+            except MalformedMessageError as error:
+                if not any(one.startswith(_MALFORMED) for one in self.warnings):
+                    self.warnings.append(f"{_MALFORMED}: {error}")
+                continue
+            if isinstance(message, HostReport):
+                self._hear_host(route, message)
+            elif isinstance(message, WorkerReport):
+                child = self._children.get(message.name)
+                if child and child.incarnation == message.incarnation:
+                    child.hear(route, message)
 
-    def _hear(self, route: Route, note: Note) -> None:
-        if "command" in note:
-            self._take_command(route, note)
-        elif "host" in note:
-            self._hear_host(route, note)
-        elif note["incarnation"] == (child := self._children[note["name"]]).incarnation:
-            child.hear(route, note)
-
-    def _hear_host(self, route: Route, note: Note) -> None:
-        if self._host_links.hear(route, note):
-            for name in self._incarnations_on(note["host"]):
-                self._recover(Failure(name, f"host {note['host']!r} was started anew"))
-        self._host_links.answer(note["host"], self._incarnations_on(note["host"]))
+    def _hear_host(self, route: Route, report: HostReport) -> None:
+        if self._host_links.hear(route, report):
+            for name in self._incarnations_on(report.host):
+                self._recover(Failure(name, f"host {report.host!r} was started anew"))
+        self._host_links.assign(report.host, self._incarnations_on(report.host))
 
     def _watch(self, elapsed: float) -> None:
         exits = self._launcher.exits() | self._host_links.exits()
@@ -204,12 +211,17 @@ class Supervisor(Runner):
                 self._recover(failure)
 
     def _is_needed(self, child: Child) -> bool:
-        """False of a node that is done, unless it must send its backlog to a restarted one."""
+        """Whether the loss of this node's process would matter.
+
+        A node that has sent its whole stream is needed only while one that it feeds is restarting,
+        to which it must send its backlog again. A viewer goes on showing, so it is always needed.
+        """
         fed = (self._children[node.name] for node in self.plan.consumers(child.plan.name))
         is_awaited = any(not (one.is_up or one.plan.is_viewer) for one in fed)
         return not child.is_in("done") or child.plan.is_viewer or is_awaited
 
     def _recover(self, failure: Failure) -> None:
+        """Restart the failed node if that may help, and otherwise end the run."""
         assert failure.node
         child = self._children[failure.node]
         child.note_failure()
@@ -224,7 +236,7 @@ class Supervisor(Runner):
             self._roll_back(child)
 
     def _roll_back(self, child: Child) -> None:
-        """Restart a node from the checkpoint, and with it those that must tell it their pulses."""
+        """Restart a node from the checkpoint, and with it those that must resend their pulses."""
         plan, name, orders = self.plan, child.plan.name, self.coordinator.orders
         if child.plan.node_class.is_live:
             # No pulse may be played twice, and no sum may span the time in which none was.

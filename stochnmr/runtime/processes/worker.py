@@ -1,7 +1,6 @@
 """The process of one node: it moves messages between the node's edges and its driver."""
 
 import contextlib
-import dataclasses
 import faulthandler
 import os
 import sys
@@ -9,19 +8,20 @@ import time
 import warnings
 from collections.abc import Iterable
 from functools import partial
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from stochnmr.errors import RunError
 from stochnmr.graph.node import Viewer
 from stochnmr.graph.validation import plan_node
 from stochnmr.runtime.drivers import Driver, DriverContext, make_driver
 from stochnmr.runtime.failure import Failure
-from stochnmr.runtime.orders import Orders
 from stochnmr.runtime.processes.heartbeat import Heartbeat, leave
+from stochnmr.runtime.processes.messages import Instructions, NodeReport
 from stochnmr.runtime.processes.outputs import Outputs
 from stochnmr.runtime.processes.worker_spec import Edge, WorkerSpec
+from stochnmr.runtime.status import RunStatus
 from stochnmr.stream import End, Mark, Message
-from stochnmr.transports.control import Note, ask
+from stochnmr.transports.control import ask
 from stochnmr.transports.edges import LATEST_WINDOW, LOSSLESS_WINDOW, WIDE_WINDOW, Receiver
 from stochnmr.transports.sockets import Socket, wait_for_any
 
@@ -32,47 +32,50 @@ _SMALL_BLOCK = 8192
 
 
 class Worker:
+    """Reads a node's input edges, has its driver work, and writes to its output edges."""
+
     def __init__(self, spec: WorkerSpec, driver: Driver, heartbeat: Heartbeat) -> None:
         self._spec = spec
         self._driver = driver
         self._heartbeat = heartbeat
         self._outputs = Outputs(spec, driver.node.is_live)
         self._receivers: dict[int, Receiver] = {}
-        self._note: Note = {}
+        self._instructions: Instructions | None = None
         self._indices = range(len(driver.inputs))
         self._last_heard = time.monotonic()
-        self._shown_record: Note | None = None
+        self._shown_status: RunStatus | None = None
 
-    def status(self) -> dict[str, Any]:
-        tap = {"address": self._outputs.tap.address} if self._driver.node.gives else {}
-        return {
-            "progress": vars(self._driver.progress()),
-            "status": self._driver.status() | tap,
-            "is_watched": self._driver.is_watched() or self._outputs.tap.is_in_use,
-            "queues": self._outputs.queues(),
-            "addresses": self._outputs.addresses,
-        }
+    def report(self) -> NodeReport:
+        """The node's part of a heartbeat. Any thread may ask."""
+        driver, outputs = self._driver, self._outputs
+        return NodeReport(
+            driver.progress(),
+            driver.status() | ({"address": outputs.tap.address} if driver.node.gives else {}),
+            driver.is_watched() or outputs.tap.is_in_use,
+            outputs.queues(),
+            outputs.addresses,
+        )
 
     def run(self) -> None:
-        self._follow_orders()
+        """Work until the supervisor says to leave."""
+        self._follow_instructions()
         self._send(self._driver.open_if_ready())
-        while not self._note["leave"]:
+        while not (self._instructions and self._instructions.leave):
             self._work_for_a_moment()
-            self._follow_orders()
+            self._follow_instructions()
 
-    def _follow_orders(self) -> None:
+    def _follow_instructions(self) -> None:
         if self._heartbeat.is_orphan:
             self._driver.state_writer = None  # a resumed run may own the checkpoint by now
-        if (note := self._heartbeat.note) is self._note:
+        if not (latest := self._heartbeat.instructions) or latest is self._instructions:
             return
-        self._note, orders = note, Orders(**note["orders"])
-        self._outputs.follow(note["incarnations"], note["failed"], orders.committed)
-        for index, address in enumerate(note["inputs"]):
-            if address and not (
-                index in self._receivers and self._receivers[index].address == address
-            ):
+        self._instructions = latest
+        self._outputs.follow(latest.incarnations, latest.failed, latest.orders.committed)
+        for index, address in enumerate(latest.inputs):
+            receiver = self._receivers.get(index)
+            if address and not (receiver and receiver.address == address):
                 self._connect(index, address)
-        self._driver.obey(orders)
+        self._driver.obey(latest.orders)
         self._heartbeat.hurry()
 
     def _connect(self, index: int, address: str) -> None:
@@ -95,7 +98,7 @@ class Worker:
         """Take messages from the inputs in turn, or else wait for something to happen."""
         driver, heartbeat = self._driver, self._heartbeat
         until = time.monotonic() + _ORDER_SECONDS
-        while heartbeat.note is self._note:
+        while heartbeat.instructions is self._instructions:
             has_taken = False
             for index in self._indices:
                 has_taken |= driver.wants(index) and self._take(index)
@@ -107,25 +110,25 @@ class Worker:
                 return
             if driver.is_finished or not is_going or time.monotonic() > until:
                 self._outputs.flush()
-                self._report()
+                self._exchange_status()
                 return
 
-    def _report(self) -> None:
+    def _exchange_status(self) -> None:
         """Tell the supervisor how this node stands, and a viewer how the run does."""
         driver = self._driver
         if driver.is_finished and self._outputs.end_is_acknowledged():
-            self._heartbeat.tell(phase="done")
+            self._heartbeat.enter("done")
         elif driver.is_started:
-            self._heartbeat.tell(phase="ready")
-        if (record := self._heartbeat.record) is not self._shown_record and driver.is_started:
-            self._shown_record = record
-            if record and isinstance(driver.node, Viewer):
-                driver.node.show_status(record)
+            self._heartbeat.enter("ready")
+        if (status := self._heartbeat.run_status) is not self._shown_status and driver.is_started:
+            self._shown_status = status
+            if status and isinstance(driver.node, Viewer):
+                driver.node.show_status(status)
 
     def _rest(self, seconds: float) -> None:
         wanted = list(filter(self._driver.wants, self._indices))
         self._check_not_starved(wanted)
-        self._report()
+        self._exchange_status()
         self._wait([one.socket for i, one in self._receivers.items() if i in wanted], seconds)
 
     def _wait(self, inputs: list[Socket], seconds: float) -> None:
@@ -141,17 +144,18 @@ class Worker:
             self._send(self._driver.receive(index, message))
             if not receiver.socket.closed:
                 receiver.finish_with(message)
-        elif self._driver.inputs[index] in self._note["failed"] and not self._driver.has_ended(
-            index
-        ):
+        elif self._has_failed(index) and not self._driver.has_ended(index):
             self._send(self._driver.receive(index, End(0)))
         else:
             return False
         self._last_heard = time.monotonic()
         return True
 
+    def _has_failed(self, index: int) -> bool:
+        return bool(self._instructions and self._driver.inputs[index] in self._instructions.failed)
+
     def _check_not_starved(self, wanted: list[int]) -> None:
-        """A join that is full on one input and hears nothing on another would wait for ever."""
+        """Fail if a join is full on one input and hears nothing on another, so cannot go on."""
         driver = self._driver
         if driver.orders.pause or not driver.is_full():
             self._last_heard = time.monotonic()
@@ -166,30 +170,28 @@ class Worker:
                 self._heartbeat.hurry()
             while self._outputs.is_blocked():
                 self._wait([], _IDLE_SECONDS)
-                self._follow_orders()
+                self._follow_instructions()
 
 
 def _work(spec: WorkerSpec, heartbeat: Heartbeat) -> None:
     plan, run = plan_node(spec.name, spec.table, spec.graph_folder), spec.run_settings
-    while not heartbeat.note:
+    while not (first := heartbeat.instructions):
         wait_for_any([], _IDLE_SECONDS, heartbeat.wakeup)
-    orders, steer = Orders(**heartbeat.note["orders"]), partial(ask, spec.contact)
-    driver = make_driver(
-        DriverContext(
-            plan,
-            run,
-            spec.role,
-            spec.result_folder,
-            heartbeat.stop,
-            orders,
-            steer,
-            heartbeat.wakeup.set,
-        )
+    context = DriverContext(
+        plan,
+        run,
+        spec.role,
+        spec.result_folder,
+        heartbeat.stop,
+        first.orders,
+        steer=partial(ask, spec.contact),
+        wake=heartbeat.wakeup.set,
     )
+    driver = make_driver(context)
     warnings.showwarning = lambda message, *_, **__: driver.node.warn(str(message))
     try:
         worker = Worker(spec, driver, heartbeat)
-        heartbeat.status = worker.status
+        heartbeat.report_on_node = worker.report
         worker.run()
     finally:
         driver.close()
@@ -203,6 +205,7 @@ def _favour_throughput() -> None:
 
 
 def main(spec: WorkerSpec) -> NoReturn:
+    """Be the process of the node that `spec` describes, until told to leave."""
     faulthandler.enable(2)  # so that a crash in compiled code shows the line that called it
     if not spec.is_paced:
         _favour_throughput()
@@ -212,8 +215,7 @@ def main(spec: WorkerSpec) -> NoReturn:
     try:
         _work(spec, heartbeat)
     except Exception as error:
-        failure = dataclasses.asdict(Failure.of_error(spec.name, error))
-        heartbeat.tell(failure=failure, phase="failed")
+        heartbeat.enter("failed", Failure.of_error(spec.name, error))
         heartbeat.join()  # the supervisor ends this process once it has read why
     leave(0)
 

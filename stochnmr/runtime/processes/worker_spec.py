@@ -1,4 +1,4 @@
-"""All that a node's process needs to know, which it is given as JSON on standard input."""
+"""All that a worker needs to know, which it is given as JSON on standard input."""
 
 import dataclasses
 import json
@@ -17,6 +17,8 @@ from stochnmr.transports.sockets import Network
 
 @dataclass(frozen=True)
 class Edge:
+    """One of a node's edges, named by the node at its other end."""
+
     node: str
     is_lossless: bool
     #: The host of the node at the other end, unless it is this one.
@@ -26,6 +28,8 @@ class Edge:
 
 @dataclass(frozen=True)
 class WorkerSpec:
+    """One node as its user wrote it, its edges, and how to reach its supervisor."""
+
     name: str
     #: Tells this process from earlier ones of the same node.
     incarnation: str
@@ -43,17 +47,21 @@ class WorkerSpec:
 
     @cached_property
     def run_settings(self) -> RunSettings:
+        """The checked [run] table."""
         return read_settings(RunSettings, self.run)
 
     @property
     def is_paced(self) -> bool:
+        """Whether pulses come at their real rate."""
         return self.run_settings.realtime or self.role.has_instrument
 
     def to_json(self) -> str:
+        """The spec as one line of JSON."""
         return json.dumps(dataclasses.asdict(self), default=str)
 
     @classmethod
     def from_json(cls, text: str) -> Self:
+        """The spec that `to_json` wrote."""
         fields = json.loads(text)
         network = fields["network"] and Network(**fields["network"])
         address, token, peer = fields["contact"].values()
@@ -69,7 +77,7 @@ class WorkerSpec:
 
 @dataclass(frozen=True)
 class HostContext:
-    """What the specs on one host have in common. It comes from that host's own graph file."""
+    """What the workers on one host have in common. It comes from that host's own graph file."""
 
     plan: Plan
     result_folder: Path | None
@@ -78,6 +86,7 @@ class HostContext:
     network: Network | None
 
     def spec(self, name: str, incarnation: str) -> WorkerSpec:
+        """The spec for one incarnation of the node `name`."""
         plan = self.plan
 
         def edge(source: str, target: str, other: str) -> Edge:
