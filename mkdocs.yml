@@ -7,7 +7,6 @@ theme:
   name: material
   font: false
   features:
-    - content.code.copy
     - navigation.footer
     - navigation.sections
     - navigation.tabs
@@ -17,6 +16,8 @@ theme:
       scheme: default
     - media: "(prefers-color-scheme: dark)"
       scheme: slate
+
+extra_css: [site.css]
 
 plugins:
   - search:
