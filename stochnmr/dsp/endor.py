@@ -16,7 +16,11 @@ MOST_FREQUENCIES = 2**16
 
 
 class EndorSpectrum(NamedTuple):
-    """`signal` is complex. `sigma` is the standard deviation of its real part, NaN if unknown."""
+    """An ENDOR spectrum, with an entry in each array for each radio frequency, ascending.
+
+    `signal` is the complex mean response less the `constant` term. `sigma` is the standard
+    deviation of its real part, or NaN if unknown. `counts` gives the pulses at each frequency.
+    """
 
     frequency_hz: Array
     signal: Array
@@ -38,11 +42,13 @@ class FrequencyAverager(Stateful):
         self._scatter: Array = np.zeros(0)
 
     def update(self, rf_hz: ArrayLike, response: ArrayLike) -> None:
+        """Add pulses, given the radio frequency in Hz and the response of each."""
         values = np.asarray(response, complex)
         hertz = checked_channel("rf_hz", rf_hz, len(values))
         self._pool(hertz, np.ones(len(hertz)), values, np.zeros(len(hertz)))
 
     def merge(self, other: "FrequencyAverager") -> None:
+        """Add the sums of an averager that saw other pulses."""
         self._pool(other._hertz, other._counts, other._means, other._scatter)
 
     def frozen(self) -> Self:
@@ -64,7 +70,11 @@ class FrequencyAverager(Stateful):
         self._scatter = np.bincount(bins, scatter + counts * (means - self._means[bins]).real ** 2)
 
     def estimate(self, baseline: Sequence[tuple[float, float]] = ()) -> EndorSpectrum:
-        """The constant is the mean over the ranges of `baseline`, in Hz, or the flat part."""
+        """Return the mean response at each frequency, less the constant term.
+
+        That term is the mean over the ranges of `baseline`, in Hz. With no ranges it is the mean
+        over the flat part of the spectrum. Its own error counts in `sigma`.
+        """
         hertz, counts, means = self._hertz, self._counts, self._means
         if not len(hertz):
             raise NoEstimateError("no pulse is in the sums, which leave out the first 'discard'")
@@ -87,7 +97,7 @@ class FrequencyAverager(Stateful):
 
 
 def _flat_part(means: Array, variances: Array) -> Array:
-    """The points within their noise of the level at which the values crowd most."""
+    """Mark the points that lie within their noise of the most common level."""
     ordered, count = np.sort(means), max(len(means) // 3, 1)
     first = np.argmin(ordered[count:] - ordered[:-count])
     low, high = ordered[first], ordered[first + count]

@@ -13,7 +13,7 @@ from stochnmr.stream import Array
 
 
 class Frame(NamedTuple):
-    """The pulses from `start` up to `stop`, as the last `rows`. The rows before are their past."""
+    """The pulses from `start` up to `stop`, which are the last of `rows`, after their history."""
 
     start: int
     stop: int
@@ -21,10 +21,11 @@ class Frame(NamedTuple):
 
 
 class Framer(Stateful):
-    """Gives frames of `hop` pulses, or fewer before a gap, each after `history` earlier rows.
+    """Cuts a stream of rows, one for each pulse, into frames of `hop` pulses.
 
-    All is taken as zero before pulse 0. The first `discard` pulses, and the first `history` after
-    a gap or a late start, serve only as the past of later ones.
+    Each frame begins with the `history` rows that came before it, and a gap ends a frame early.
+    Rows are taken as zero before pulse 0. The first `discard` pulses, and the first `history` after
+    a gap or a late start, serve only as the history of later ones.
     """
 
     saved = ("_rows", "_filled", "_first_framed", "next")
@@ -37,7 +38,11 @@ class Framer(Stateful):
         self._first_framed = discard
 
     def add(self, rows: Array, start: int | None) -> Iterator[Frame]:
-        """The frames that these rows complete. It must be read to its end."""
+        """Take rows of shape (pulses, columns), and yield the frames that they complete.
+
+        `start` is the index of the first, or None if none were skipped. The caller must exhaust the
+        iterator, or rows are lost.
+        """
         if not len(rows):
             return
         start, history = checked_start(start, self.next), self.history
@@ -59,14 +64,14 @@ class Framer(Stateful):
                 yield from self.flush()
 
     def flush(self) -> list[Frame]:
-        """End the frame that is being filled, and give it unless it is empty."""
+        """End the frame that is being filled, and return it in a list, unless it is empty."""
         frames = self.unfinished()
         for frame in frames:
             self._rows[: self.history], self._filled = frame.rows[-self.history :], 0
         return frames
 
     def unfinished(self) -> list[Frame]:
-        """A copy of the frame that is being filled, unless that is empty."""
+        """Return a copy of the frame that is being filled in a list, unless it is empty."""
         if not self._filled:
             return []
         rows = self._rows[: self.history + self._filled].copy()
@@ -74,7 +79,11 @@ class Framer(Stateful):
 
 
 def checked_channel(name: str, values: ArrayLike, pulses: int, is_table: bool = False) -> Array:
-    """A real, finite number for each pulse, or a row of them."""
+    """Return a further channel as floats of shape (pulses,), or (pulses, columns) if `is_table`.
+
+    Any other shape, or a value that is not real and finite, raises an InputError that quotes
+    `name`.
+    """
     array = np.asarray(values)
     if is_table and array.ndim == 1:
         array = array[:, np.newaxis]

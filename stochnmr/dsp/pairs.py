@@ -1,4 +1,4 @@
-"""What the linear estimators share: checked input, and the form of their answer."""
+"""What the estimators share: checks of the excitation and response, and the kernel's estimate."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -23,11 +23,12 @@ class KernelEstimate:
     kernel: Array
     errors: Array
     pulses: int
-    #: Of its mean, at the ascending frequencies of the kernel's FFT, if the method finds it.
+    #: The excitation's power spectrum over its mean, at the ascending frequencies of the kernel's
+    #: FFT. It is None if the method does not find it.
     excitation_power: Array | None = None
 
     def plain(self, is_real: bool) -> Self:
-        """Without the axes of channels if there is one of each, and real if the data were."""
+        """Return a copy with no axes for one receiver and transmitter, and real if `is_real`."""
         kernel, errors = self.kernel, self.errors
         if kernel.shape[:-1] == (1, 1):
             kernel, errors = kernel[0, 0], errors[:, 0, 0]
@@ -37,7 +38,7 @@ class KernelEstimate:
 
 
 def deviation(errors: Array) -> Array:
-    """The root sum of squares of samples of an error; NaN if there are none."""
+    """Return the standard deviation sqrt(sum_g |errors[g]|^2), or NaN if `errors` has no rows."""
     rss: Array = np.linalg.norm(errors, axis=0)
     return rss if len(errors) else np.full(errors.shape[1:], np.nan)
 
@@ -45,7 +46,7 @@ def deviation(errors: Array) -> Array:
 def checked_pair(
     excitation: ArrayLike, response: ArrayLike, transmitters: int = 1, receivers: int = 1
 ) -> tuple[Array, Array]:
-    """Two finite floating-point arrays of one length: vectors, or a column for each channel."""
+    """Return the excitation and the response, each as `checked` does, if they have one length."""
     x, y = checked("excitation", excitation, transmitters), checked("response", response, receivers)
     if len(x) != len(y):
         raise InputError(f"the excitation has {len(x)} samples but the response has {len(y)}")
@@ -53,6 +54,10 @@ def checked_pair(
 
 
 def checked(name: str, values: ArrayLike, channels: int = 1) -> Array:
+    """Return `values` as floating-point numbers of shape (pulses,) or (pulses, channels).
+
+    Any other shape, or a value that is not finite, raises an InputError that quotes `name`.
+    """
     array = np.asarray(values)
     row, count = ((), "one number") if channels == 1 else ((channels,), f"{channels} numbers")
     if not array.ndim or array.shape[1:] != row or array.dtype.kind not in "biufc":
@@ -69,12 +74,16 @@ def checked(name: str, values: ArrayLike, channels: int = 1) -> Array:
 
 
 def checked_start(start: int | None, expected: int) -> int:
-    """The index of a piece's first pulse, which may follow a gap but not repeat a pulse."""
+    """Return the index of a block's first pulse: `start`, or `expected` if that is None.
+
+    A later start than expected is a gap. An earlier one would repeat pulses, and raises InputError.
+    """
     if start is not None and start < expected:
         raise InputError(f"pulse {start} comes again: the next one is {expected}")
     return expected if start is None else start
 
 
 def require_excitation(energy: float) -> None:
+    """Raise NoEstimateError unless the excitation's energy, sum |x|^2, is above zero."""
     if not energy > 0:
         raise NoEstimateError("the excitation is zero throughout: nothing to correlate with")

@@ -49,7 +49,7 @@ class Bloch:
         return self._table[:3, : len(self._twist)]
 
     def respond(self, pulses: Array, relative_widths: Array | None = None) -> Array:
-        """The summed transverse magnetisation, a row for each pulse and a column for each time.
+        """Play the pulses, and return the summed transverse magnetisation as [pulse, sample time].
 
         A pulse lasts its share `relative_widths` of the pulse width, about the same centre.
         """

@@ -56,7 +56,11 @@ class DensityMatrix(Stateful):
         self._readout = np.stack([np.real(readout), np.imag(readout)], axis=1)
 
     def respond(self, pulses: Array) -> Array:
-        """A row for each pulse and a column for each time. Transmitters are the last axis."""
+        """Play the pulses, and return the transverse magnetisation as [pulse, sample time].
+
+        `pulses` has the shape (pulses,) or (pulses, transmitters). Only the spins of the first
+        transmitter are heard.
+        """
         signal = np.empty((len(pulses), len(self._readout)), np.complex64)
         # Always a fresh array of one type, so that numba compiles only once.
         x = np.array(pulses if pulses.ndim > 1 else pulses[:, None], complex, order="C")

@@ -18,7 +18,10 @@ _DIPOLAR = 1.054571817e-41
 
 
 class DipolarRates(NamedTuple):
-    """Of a spin I with a neighbour S, in 1/s: dIz/dt = -r1 (Iz - I0) - cross (Sz - S0)."""
+    """The rates in 1/s of a spin I with a neighbour S: dIz/dt = -r1 (Iz - I0) - cross (Sz - S0).
+
+    `r2` is the decay rate of I's transverse magnetisation.
+    """
 
     r1: float
     r2: float
@@ -28,9 +31,15 @@ class DipolarRates(NamedTuple):
 def dipolar_rates(
     spin: Nucleus, neighbour: Nucleus, distance: float, correlation_time: float, field: float
 ) -> DipolarRates:
-    """Solomon's rates for lines that are resolved. Arguments are in m, s and T.
+    """Return Solomon's rates for lines that are resolved. The arguments are in m, s and T.
 
-    For two like spins `cross` changes sign where omega tau = sqrt(5) / 2.
+        r1 = J(wI - wS) + 3 J(wI) + 6 J(wI + wS)
+        r2 = r1 / 2 + 2 J(0) + 3 J(wS)
+        cross = 6 J(wI + wS) - J(wI - wS)
+
+    Here J(w) = (b^2 / 10) tau / (1 + w^2 tau^2), with the correlation time tau and the coupling
+    b = mu_0 hbar gamma_I gamma_S / (4 pi distance^3). For two like spins `cross` changes sign where
+    w tau = sqrt(5) / 2.
     """
     own, other = GYROMAGNETIC_RATIO[spin], GYROMAGNETIC_RATIO[neighbour]
     strength = (_DIPOLAR * own * other / distance**3) ** 2 / 10
@@ -44,5 +53,5 @@ def dipolar_rates(
 
 
 def field_of(nucleus: Nucleus, frequency: float) -> float:
-    """The field in T at which a nucleus resonates at `frequency` Hz."""
+    """Return the field in T at which a nucleus resonates at `frequency` Hz."""
     return 2 * pi * frequency / abs(GYROMAGNETIC_RATIO[nucleus])

@@ -14,7 +14,11 @@ from stochnmr.stream import Array
 
 @cached_njit(fastmath=True, nogil=True, error_model="numpy")
 def evolve(pulses: Array, shares: Array, twist: Array, spins: Array, signal: Array) -> None:
-    """Add to `signal`. Each pulse lasts its share of the time in which the spins `twist` rad."""
+    """Play the pulses on `spins`, and add their magnetisation to `signal` [pulse, sample time].
+
+    `twist` is the angle in rad by which each isochromat precesses during a full pulse width. Each
+    pulse lasts its entry in `shares` of that width.
+    """
     mx, my, mz, free = spins[0], spins[1], spins[2], spins[3:7]
     count = len(mx)
     sine, versine, tilt = np.empty(count), np.empty(count), np.empty(count)
@@ -51,9 +55,10 @@ def _read(mx: Array, my: Array, spins: Array, signal: Array, n: int) -> None:
 
 @cached_njit(fastmath=True, error_model="numpy")
 def _shortened(flip_squared: float, twist: float, share: float) -> tuple[float, float, float]:
-    """A, B and w_z of the one rotation that a pulse makes with the free precession around it.
+    """Return A, B and w_z of the one rotation that a pulse makes with the precession around it.
 
-    That precession turns the z part of the pulse's quaternion, and leaves the rest alone.
+    The rotation is v + A w x v + B w x (w x v). The free precession turns the z part of the pulse's
+    quaternion, and leaves the rest alone.
     """
     half = math.sqrt(flip_squared + (share * twist) ** 2) / 2
     scale = math.sin(half) / half / 2 if half > 0 else 0.5

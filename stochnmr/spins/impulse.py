@@ -8,7 +8,10 @@ from stochnmr.stream import Array
 
 
 def resampled(fid: Array, dwell: float, first: float, step: float, count: int) -> Array:
-    """The band-limited FID at the times first + n step, counted from its first point."""
+    """Return the band-limited FID at the times first + n step, n = 0 .. count-1.
+
+    They count from its first point, and are in the unit of `dwell`, the time between its points.
+    """
     size = 2 * len(fid)
     hertz = fft.fftshift(fft.fftfreq(size, dwell))
     spectrum = fft.fftshift(fft.fft(fid, size)) * np.exp(2j * np.pi * hertz * first) / size
@@ -18,7 +21,7 @@ def resampled(fid: Array, dwell: float, first: float, step: float, count: int) -
 
 
 class Convolution(Stateful):
-    """Sum over m of kernels[m] x(n - m), with a column for each sample time."""
+    """A linear sample, y(n) = sum_m kernels[m] x(n-m), with `kernels` as [lag, sample time]."""
 
     saved = ("_earlier",)
 
@@ -27,6 +30,7 @@ class Convolution(Stateful):
         self._earlier = np.zeros(len(kernels) - 1, complex)
 
     def respond(self, pulses: Array) -> Array:
+        """Play the pulses, and return the response as [pulse, sample time]."""
         if not len(pulses):
             return np.empty((0, self._kernels.shape[1]), np.complex64)
         played = np.concatenate([self._earlier, pulses])

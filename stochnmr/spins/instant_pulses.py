@@ -19,7 +19,10 @@ _SAMPLES = 128
 
 @cached_njit(fastmath=True, error_model="numpy")
 def _rodrigues(angle_squared: float) -> tuple[float, float]:
-    """A and B of the rotation v + A w x v + B w x (w x v): sin|w| / |w|, (1 - cos|w|) / |w|^2."""
+    """Return A = sin|w| / |w| and B = (1 - cos|w|) / |w|^2, given |w|^2.
+
+    They make the rotation v + A w x v + B w x (w x v).
+    """
     half = math.sqrt(angle_squared) / 2
     sinc = math.sin(half) / half if half > 0 else 1.0
     return sinc * math.cos(half), sinc * sinc / 2
@@ -27,14 +30,14 @@ def _rodrigues(angle_squared: float) -> tuple[float, float]:
 
 @cached_njit(inline="always")
 def _rotation(u: float, v: float, sine: float, versine: float) -> tuple[float, ...]:
-    """The entries xx, yy, zz, xy, xz and yz of the matrix of the pulse u + i v."""
+    """Return the entries xx, yy, zz, xy, xz and yz of the matrix of the pulse u + i v."""
     xx, yy, zz = 1 - versine * u * u, 1 - versine * v * v, 1 - versine * (u * u + v * v)
     return xx, yy, zz, -versine * u * v, sine * u, sine * v
 
 
 @cached_njit(fastmath=True, nogil=True, error_model="numpy")
 def evolve_one(pulses: Array, spins: Array, signal: Array) -> None:
-    """A lone isochromat with one sample, for which each pulse has to wait for the last."""
+    """Do what `evolve` does for one isochromat with one sample time, where vectors cannot help."""
     x, y, z = spins[0, 0], spins[1, 0], spins[2, 0]
     cosine, turn, decay, recovery = spins[3, 0], spins[4, 0], spins[5, 0], spins[6, 0]
     last_flip, sine, versine = -1.0, 0.0, 0.0
@@ -52,7 +55,7 @@ def evolve_one(pulses: Array, spins: Array, signal: Array) -> None:
 
 
 def _sheared(x: Vector, y: Vector, z: Vector, turn: list[Vector]) -> tuple[Vector, Vector, Vector]:
-    """A turn about y, as three shears: by tan(flip / 2), by sin(flip), and by the first again."""
+    """Rotate about y by three shears: by tan(flip / 2), by sin(flip), and by the first again."""
     x = x.plus(turn[0], z)
     z = z.plus(-turn[1], x)
     return x.plus(turn[0], z), y, z
@@ -79,7 +82,7 @@ def _play(
     vectors: int,
     is_shear: bool,
 ) -> None:
-    """`count` pulses on some `vectors` of isochromats, from the `first` on."""
+    """Play `count` pulses on some `vectors` of isochromats, from the `first` on."""
     places = [first + LANES * vector for vector in range(vectors)]
     state = [[Variable(spins[size * row + place]) for row in range(3)] for place in places]
     free = [[spins[size * row + place] for row in range(3, 7)] for place in places]
@@ -110,13 +113,13 @@ def _play(
 
 @cached_njit(inline="always")
 def _is_shear(pulse: complex, all_are_real: bool) -> bool:
-    """Shears need fewer instructions, but would lose digits near half a turn."""
+    """Return whether to rotate by shears, which are quicker but lose digits near half a turn."""
     return all_are_real and abs(pulse.real) < 2
 
 
 @cached_njit(inline="always")
 def _describe(pulses: Array, all_are_real: bool, turns: Array) -> int:
-    """Fill in `turns` for as many pulses as are of one kind with the first, and count them."""
+    """Fill in `turns` for the leading pulses that `_is_shear` treats alike, and count them."""
     last_flip, sine, versine = -1.0, 0.0, 0.0
     is_shear = _is_shear(pulses[0], all_are_real)
     for n in range(len(pulses)):
@@ -136,7 +139,10 @@ def _describe(pulses: Array, all_are_real: bool, turns: Array) -> int:
 
 @compiled
 def evolve(pulses: Array, all_are_real: bool, spins: Array, signal: Array) -> None:
-    """Any number of isochromats that fills whole vectors."""
+    """Play the pulses on `spins`, and write their summed x + i y to `signal` [pulse, sample time].
+
+    The table must be padded to a multiple of `LANES` isochromats.
+    """
     size, samples = spins.shape[1], signal.shape[1]
     most = max(8, _SAMPLES // samples)
     turns, sums = np.zeros((most, 6)), np.zeros(2 * LANES * most * samples + LANES)

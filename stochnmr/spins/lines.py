@@ -15,7 +15,7 @@ _ECHO_DECAYS = 6
 
 
 class Isochromats(NamedTuple):
-    """For each isochromat: offset in Hz, T1 and T2 in s, and equilibrium magnetisation."""
+    """Uncoupled spins, each with an offset in Hz, T1 and T2 in s, and equilibrium magnetisation."""
 
     offset: Array
     t1: Array
@@ -24,14 +24,14 @@ class Isochromats(NamedTuple):
 
 
 def multiplet(splitting: float, neighbours: int) -> tuple[Array, Array]:
-    """Offsets in Hz and binomial weights of a line split by equal spin-1/2 neighbours."""
+    """Return the offsets in Hz and the weights of a line split by equal spin-1/2 neighbours."""
     up = np.arange(neighbours + 1)
     weights = np.array([comb(neighbours, k) for k in up]) / 2**neighbours
     return (up - neighbours / 2) * splitting, weights
 
 
 def comb_size(t2: float, t2_star: float | None) -> int:
-    """How many isochromats stand for a line that decays with `t2_star`."""
+    """Return how many isochromats stand for a line that decays with `t2_star`."""
     if t2_star is None or t2_star >= t2:
         return 1
     dephasing = 1 / t2_star - 1 / t2
@@ -40,7 +40,7 @@ def comb_size(t2: float, t2_star: float | None) -> int:
 
 
 def inhomogeneity(t2: float, t2_star: float | None) -> tuple[Array, Array]:
-    """Offsets in Hz and weights of a Lorentzian of full width (1/T2* - 1/T2) / pi."""
+    """Return the offsets in Hz and weights of a Lorentzian of full width (1/T2* - 1/T2) / pi."""
     size = comb_size(t2, t2_star)
     if t2_star is None or size == 1:
         return np.zeros(1), np.ones(1)
@@ -51,7 +51,7 @@ def inhomogeneity(t2: float, t2_star: float | None) -> tuple[Array, Array]:
 def line(
     offset: float, t1: float, t2: float, amplitude: float, *shapes: tuple[Array, Array]
 ) -> Isochromats:
-    """One line, convolved with each of `shapes`: offsets and weights."""
+    """Return the isochromats of one line, convolved with each of `shapes`: offsets and weights."""
     offsets, amplitudes = np.array([offset]), np.array([amplitude])
     for shifts, weights in shapes:
         offsets = np.add.outer(offsets, shifts).ravel()
@@ -60,4 +60,5 @@ def line(
 
 
 def mixture(lines: Iterable[Isochromats]) -> Isochromats:
+    """Return the isochromats of all `lines` as one sample."""
     return Isochromats(*map(np.concatenate, zip(*lines, strict=True)))

@@ -17,7 +17,10 @@ _FROM_LEFT = np.einsum("iab,kbc,jca->kij", _PAULI, _PAULI, _PAULI) / 2
 
 
 class Operators:
-    """Numbers the products of 1, x, y and z of each molecule, one molecule after another."""
+    """The basis of product operators: all products of 1, x, y and z within each molecule.
+
+    They are numbered one molecule after another, and there are `size` in all.
+    """
 
     def __init__(self, system: SpinSystem) -> None:
         count = len(system.offset)
@@ -36,12 +39,16 @@ class Operators:
             first += len(products)
 
     def of(self, axis: int) -> Array:
-        """For each spin, the product that is its magnetisation along `axis`."""
+        """Return for each spin the number of the operator of its magnetisation along `axis`."""
         return np.asarray(self.first + axis * self.step)
 
 
 def liouvillian(system: SpinSystem, operators: Operators) -> Array:
-    """L in dv/dt = L (v - v0). A product decays at the sum of the rates of its factors."""
+    """Return the real matrix L, in 1/s, of dv/dt = L (v - v0) for the operators' coefficients v.
+
+    It holds offsets, couplings, relaxation and exchange, and v0 is the equilibrium. A product
+    decays at the sum of the rates of its factors.
+    """
     blocks = [_precession(system, members) for members in operators.molecules]
     rates: Array = sparse.block_diag(blocks).toarray()
     decay = np.column_stack([0 * system.r1, system.r2, system.r2, system.r1])
@@ -60,7 +67,7 @@ def liouvillian(system: SpinSystem, operators: Operators) -> Array:
 
 
 def _precession(system: SpinSystem, members: list[int]) -> "sparse.sparray":
-    """-i [H, .] for H = 2 pi (sum nu Iz + sum J I.S), with only Iz Sz between unlike nuclei."""
+    """Return -i [H, .] for H = 2 pi (sum nu Iz + sum J I.S), with Iz Sz between unlike nuclei."""
 
     def times(*spins: int, axis: int) -> "sparse.sparray":
         factors = [_FROM_LEFT[axis if spin in spins else 0] for spin in members]
@@ -77,7 +84,7 @@ def _precession(system: SpinSystem, members: list[int]) -> "sparse.sparray":
 
 
 def _swap(rates: Array, operators: Operators, one: int, other: int, rate: float) -> None:
-    """Two spins of one molecule trade places, and keep their couplings' coherence."""
+    """Add an exchange in which two spins of one molecule trade places, with their coherences."""
     products = np.arange(operators.size)
     change = operators.factors[other] - operators.factors[one]
     rates[products, products] -= rate
@@ -85,7 +92,7 @@ def _swap(rates: Array, operators: Operators, one: int, other: int, rate: float)
 
 
 def _hop(rates: Array, operators: Operators, source: int, target: int, rate: float) -> None:
-    """A spin leaves for another molecule with its magnetisation. Its correlations are lost."""
+    """Add an exchange in which a spin takes only its magnetisation to another molecule."""
     holding = np.flatnonzero(operators.factors[source])
     rates[holding, holding] -= rate
     for axis in (X, Y, Z):

@@ -8,16 +8,17 @@ from stochnmr.stream import Array
 
 
 class NuclearLines(Stateful):
-    """A pulse of flip a at frequency f takes each line's saturation s to s + (1 - s) p g(f).
+    """Nuclear lines that an rf of changing frequency saturates.
 
-    p = 1 - cos a, and g is the line's shape, which is 1 at its centre. Between pulses s decays with
-    the nuclear T1. The response is the sum of amplitude times s.
+    A pulse of flip a at the frequency f takes each line's saturation s to s + (1 - s) (1 - cos a)
+    g(f), where g is the line's shape, which is 1 at its centre. Between pulses s decays with the
+    nuclear T1. The response is the sum of amplitude times s.
     """
 
     saved = ("saturation",)
 
     def __init__(self, lines: Array, repetition_time: float, sample_times: Array) -> None:
-        """A row for each line: frequency, full width, Lorentzian share, amplitude, and T1."""
+        """Each row of `lines` has a frequency, full width, Lorentzian share, amplitude and T1."""
         self._shapes = np.array(lines[:, :3])
         amplitude, t1 = lines[:, 3:].T
         self._decay = np.exp(-repetition_time / t1)
@@ -25,7 +26,7 @@ class NuclearLines(Stateful):
         self.saturation = np.zeros(len(lines))
 
     def respond(self, pulses: Array, hertz: Array) -> Array:
-        """A row for each pulse, and a column for each sample time."""
+        """Play each pulse at its frequency `hertz`; return the response as [pulse, sample time]."""
         signal = np.zeros((len(pulses), self._readout.shape[1]))
         inputs = 1 - np.cos(np.abs(pulses).astype(float)), np.array(hertz, float)
         _saturate(*inputs, self.saturation, self._shapes, self._decay, self._readout, signal)

@@ -9,7 +9,10 @@ from stochnmr.stream import Array
 
 
 class Maps(NamedTuple):
-    """Arrays over x, y and z. Times are in s and the shift in Hz; `axes` gives positions in m."""
+    """An object's density, T1 and T2 in s, and shift in Hz, as arrays over a grid of spins.
+
+    `axes` gives the positions in m along x, and along y and z if the grid has them.
+    """
 
     axes: list[Array]
     density: Array
@@ -19,7 +22,10 @@ class Maps(NamedTuple):
 
 
 class Region(NamedTuple):
-    """An ellipsoid or a box, in fractions of the field of view. Surplus axes are ignored."""
+    """An ellipsoid or a box of uniform spins, with times in s and the shift in Hz.
+
+    `centre` and the full `size` are fractions of the field of view. Surplus axes are ignored.
+    """
 
     is_box: bool
     centre: Sequence[float]
@@ -31,7 +37,7 @@ class Region(NamedTuple):
 
 
 def letter(t1: float, t2: float) -> list[Region]:
-    """A bright F and a hole in a dim body: no flip or exchange of axes maps it onto itself."""
+    """Return a bright F and a hole in a dim body, in which any flip or exchange of axes shows."""
     return [
         Region(False, (0.02, -0.02, 0), (0.78, 0.88, 0.74), 0.35, t1, t2),
         Region(True, (-0.14, -0.01, 0.13), (0.13, 0.58, 0.24), 1, t1, t2),
@@ -42,7 +48,7 @@ def letter(t1: float, t2: float) -> list[Region]:
 
 
 def tubes(t1: float, t2: float) -> list[Region]:
-    """Four tubes: one plain, and one each with a third of T2, four times T1, and a shift."""
+    """Return four tubes: one plain, and one each with a third of T2, four times T1, and 250 Hz."""
     size = (0.3, 0.3, 0.8)
     return [
         Region(False, (-0.2, 0.2, 0), size, 1, t1, t2),
@@ -53,7 +59,11 @@ def tubes(t1: float, t2: float) -> list[Region]:
 
 
 def painted(regions: Iterable[Region], grid: Sequence[int], fov: Sequence[float]) -> Maps:
-    """Later regions cover earlier ones. A spin lies in the middle of each cell of `grid`."""
+    """Return the maps of `regions`, of which later ones cover earlier ones.
+
+    `grid` gives the number of cells across each axis of `fov`, in m. A spin lies in the middle of
+    each cell.
+    """
     fractions = [(np.arange(count) + 0.5) / count - 0.5 for count in grid]
     maps = np.ones((4, *grid))
     maps[0] = 0
@@ -66,7 +76,11 @@ def painted(regions: Iterable[Region], grid: Sequence[int], fov: Sequence[float]
 
 
 def refined(maps: Array, factor: int, fov: Sequence[float]) -> Maps:
-    """Four maps over voxels at (i - N//2) fov/N, with `factor` spins along each voxel's edge."""
+    """Return maps with `factor` spins along each edge of the voxels of coarser ones.
+
+    `maps` holds density, T1, T2 and shift along its first axis. Voxel i of N lies at
+    (i - N//2) fov/N.
+    """
     axes = []
     for axis, (count, size) in enumerate(zip(maps.shape[1:], fov, strict=True), 1):
         voxels = (np.arange(count * factor) + 0.5) / factor - 0.5 - count // 2

@@ -10,11 +10,15 @@ from stochnmr.stream import Array
 
 
 class PumpedLines(Stateful):
-    """dz/dt = (1 - z)/T1 + geminate L + pump c, and dc/dt = (L - c)/reaction_time.
+    """Lines that light polarises, at once in geminate pairs and later through free radicals.
 
-    L is the light, and c the share of the free radicals that steady light would keep up. The rates
-    `geminate` and `pump` are in equilibrium magnetisations a second; a negative one is emissive.
-    Light n shines from pulse n-1 to pulse n. Pulses are instant rotations.
+        dz/dt = (1 - z) / T1 + geminate L + pump c
+        dc/dt = (L - c) / reaction_time
+
+    z is the longitudinal magnetisation over its equilibrium, L the light, and c the share of the
+    free radicals that steady light would keep up. The rates `geminate` and `pump` are in
+    equilibrium magnetisations a second; a negative one is emissive. Light n shines from pulse n-1
+    to pulse n. Pulses are instant rotations.
     """
 
     saved = ("transverse", "longitudinal")
@@ -36,7 +40,7 @@ class PumpedLines(Stateful):
         self.longitudinal = np.zeros((len(rates), 2))
 
     def respond(self, pulses: Array, light: Array) -> Array:
-        """The summed transverse magnetisation, a row for each pulse and a column for each time."""
+        """Play pulses and light; return the transverse magnetisation as [pulse, sample time]."""
         signal = np.zeros((len(pulses), self._readout.shape[1]), complex)
         inputs = np.array(pulses, complex), np.array(light, float)
         state = self.transverse, self.longitudinal

@@ -19,6 +19,7 @@ class Leakage(Stateful):
         self._level = np.zeros(1, complex)
 
     def of(self, pulses: Array) -> Array:
+        """Return the leakage of the next pulses, as [pulse, sample time]."""
         levels = np.array(pulses, complex)
         _ring(levels, self._level, self._carried)
         return np.outer(levels, self._shape)

@@ -33,7 +33,11 @@ class SpinGrid(Stateful):
         self.magnetisation[:, :, 2] = 1
 
     def respond(self, pulses: Array, gradient: Array, displacement: Array | float = 0.0) -> Array:
-        """`gradient` in Hz/m and the whole grid's `displacement` in m hold up to each pulse."""
+        """Play the pulses, and return the summed transverse magnetisation right after each.
+
+        Row n of `gradient` [pulse, axis], in Hz/m, acts between pulse n-1 and pulse n. So does that
+        of `displacement`, which moves the whole grid, in m.
+        """
         angles = 2 * np.pi * self._period * np.array(gradient, float)
         at_first = np.sum(angles * (self._first + displacement), axis=1)
         between = np.pad(angles * self._spacing, [(0, 0), (3 - angles.shape[1], 0)])
@@ -45,7 +49,7 @@ class SpinGrid(Stateful):
 
 @cached_njit(fastmath=True, nogil=True)
 def _phases(first: Array, between: Array, count: int) -> Array:
-    """cos and sin of first + i between, for each pulse and i = 0 .. count-1."""
+    """Return cos and sin of first + i between, as [pulse, 2, i] for i = 0 .. count-1."""
     table = np.empty((len(first), 2, count))
     for n in range(len(first)):
         value, step = np.exp(1j * first[n]), np.exp(1j * between[n])

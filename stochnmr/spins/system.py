@@ -10,7 +10,10 @@ Pair = tuple[int, int]
 
 @dataclass(frozen=True)
 class SpinSystem:
-    """Each array has an entry for each spin. Offsets and couplings are in Hz, and rates in 1/s."""
+    """Coupled spins, with an entry for each in every array. Offsets and couplings are in Hz.
+
+    `r1` and `r2` are 1/T1 and 1/T2. All rates are in 1/s, and pairs are the indices of two spins.
+    """
 
     offset: Array
     r1: Array
@@ -27,7 +30,7 @@ class SpinSystem:
 
 
 def molecules(count: int, couplings: Iterable[Pair]) -> list[list[int]]:
-    """The sets of spins that couplings join. Each has a density matrix of its own."""
+    """Return the sets of spins that couplings join. Each has a density matrix of its own."""
     label = list(range(count))
     for first, second in couplings:
         label = [label[first] if one == label[second] else one for one in label]

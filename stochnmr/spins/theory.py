@@ -19,7 +19,7 @@ _NODES = 80
 
 @cache
 def _moduli(kind: str) -> tuple[Array, Array]:
-    """The moduli of pulses of unit mean power, and the probability of each."""
+    """Return the moduli of pulses of unit mean power, and the probability of each."""
     match kind:
         case "four-level":
             return np.array([1, 3]) / np.sqrt(5), np.array([0.5, 0.5])
@@ -33,12 +33,17 @@ def _moduli(kind: str) -> tuple[Array, Array]:
 
 
 def ernst_angle(repetition_time: float, t1: float) -> float:
+    """Return the Ernst angle, arccos exp(-repetition_time / T1), in rad."""
     return float(np.arccos(np.exp(-repetition_time / t1)))
 
 
 @dataclass(frozen=True)
 class DrivenSpins:
-    """In the steady state. The flip is the rms angle in rad, times are in s, the offset in Hz."""
+    """One line in the steady state, under noise of one of the `KINDS`.
+
+    `flip` is the rms angle in rad, times are in s, and the offset and all frequencies are in Hz. E1
+    and E2 stand for exp(-repetition_time / T1) and the same with T2.
+    """
 
     kind: str
     flip: float
@@ -48,12 +53,12 @@ class DrivenSpins:
     offset: float = 0.0
 
     def _characteristic(self, multiple: int) -> float:
-        """<cos(multiple a)> over the flips a."""
+        """Return <cos(multiple a)> over the flips a."""
         moduli, weights = _moduli(self.kind)
         return float(weights @ np.cos(multiple * self.flip * moduli))
 
     def _factors(self) -> tuple[float, float, float, float]:
-        """E1, E2, the precession angle theta between pulses, and phi = <cos a>."""
+        """Return E1, E2, the precession angle theta between pulses, and phi = <cos a>."""
         e1, e2 = np.exp(-self.repetition_time / np.array([self.t1, self.t2]))
         return e1, e2, 2 * np.pi * self.offset * self.repetition_time, self._characteristic(1)
 
@@ -65,14 +70,20 @@ class DrivenSpins:
         return np.asarray(1 - e2 * np.cos(theta) * (1 + phi) * w + e2**2 * phi * w**2)
 
     def area(self) -> float:
-        """The kernel at lag zero, which saturation lowers from one."""
+        """Return the kernel at lag zero, which is the line's area and is 1 without saturation.
+
+        Over the flips a, it is (1 - E1) / (1 - E1 <cos a>) times <a sin a> / <a^2>.
+        """
         e1, _, _, phi = self._factors()
         moduli, weights = _moduli(self.kind)
         tipped = weights @ (moduli * np.sin(self.flip * moduli)) / self.flip
         return float((1 - e1) / (1 - e1 * phi) * tipped)
 
     def spectrum(self, frequency: Array) -> Array:
-        """The FFT of the kernel: eq. 27. Only real excitation has the notch at minus the offset."""
+        """Return the kernel's FFT at each `frequency`, per radian: eq. 27.
+
+        Only real excitation has the notch at minus the offset.
+        """
         (_, e2, theta, phi), w = self._factors(), self._delay(frequency)
         if self.kind in REAL_KINDS:
             shape = (1 - e2 * np.exp(-1j * theta) * w) / self._denominator(w)
@@ -81,19 +92,22 @@ class DrivenSpins:
         return np.asarray(self.area() * shape)
 
     def broadening(self, on_resonance: bool = False) -> float:
-        """Hz added to the natural width, 1 / (pi T2): eqs. 31 and 34."""
+        """Return the Hz that the pulses add to the natural width of 1 / (pi T2): eqs. 31 and 34.
+
+        Under real excitation a line `on_resonance` is broadened twice as much as one far from it.
+        """
         phi = self._characteristic(1)
         if_real = phi if on_resonance else np.sqrt(phi)
         kept = if_real if self.kind in REAL_KINDS else (1 + phi) / 2
         return float(-np.log(kept) / (np.pi * self.repetition_time))
 
     def _recovered(self) -> float:
-        """What relaxation adds to <z^2> in each period."""
+        """Return what relaxation adds to <z^2> in each period."""
         e1, _, _, phi = self._factors()
         return (1 - e1) ** 2 * (1 + e1 * phi) / (1 - e1 * phi)
 
     def _moments(self) -> tuple[float, float, float]:
-        """r_xx, r_xy and r_yy under real excitation: eqs. 35 to 39."""
+        """Return the second moments r_xx, r_xy and r_yy under real excitation: eqs. 35 to 39."""
         (e1, e2, theta, phi), twice = self._factors(), self._characteristic(2)
         a, b, sine, cosine = e1**2, e2**2, np.sin(theta), np.cos(theta)
         turned, across = b * np.cos(2 * theta) * phi, b * sine**2 * (1 + b * phi)
@@ -105,7 +119,7 @@ class DrivenSpins:
         return scale * across, scale * b * (1 - b) * sine * cosine * phi, scale * along
 
     def power(self) -> float:
-        """The mean of |response|^2."""
+        """Return the mean of |response|^2, in units of the equilibrium magnetisation squared."""
         if self.kind in REAL_KINDS:
             xx, _, yy = self._moments()
             return float(xx + yy)
@@ -115,7 +129,7 @@ class DrivenSpins:
         return float(self._recovered() * tipped / lost)
 
     def power_spectrum(self, frequency: Array) -> Array:
-        """The response's power spectrum, whose mean is `power`: eq. 40."""
+        """Return the response's power spectrum, whose mean over the band is `power`: eq. 40."""
         (_, e2, theta, phi), w, power = self._factors(), self._delay(frequency), self.power()
         if self.kind in REAL_KINDS:
             xx, xy, yy = self._moments()
@@ -126,7 +140,7 @@ class DrivenSpins:
         return np.asarray(2 * causal.real - power)
 
     def at_greatest_power(self) -> "DrivenSpins":
-        """The same, with the flip at which the response is strongest."""
+        """Return the same spins with the flip at which the response is strongest."""
         ernst = ernst_angle(self.repetition_time, self.t1)
         low, high = ernst / 100, min(100 * ernst, np.pi / 2)
         for _ in range(4):

@@ -17,20 +17,25 @@ from stochnmr.state import Stateful
 
 
 class CidnpEstimate(NamedTuple):
+    """The two kernels of a CIDNP experiment: light by rf, and rf alone."""
+
     cross: CrossKernel
     #: The first-order kernel, under the mean light.
     ordinary: KernelEstimate
 
 
 class CidnpCorrelator(Stateful):
-    """k2(d, m) = sum_n r(n) conj x(n-m) dL(n-m-d) / (sum_n |x|^2 var(L) hold).
+    """Estimates the cross-kernel of light and rf, for `delays` delays d and `lags` lags m.
+
+        k2(d, m) = sum_n r(n) conj x(n-m) dL(n-m-d) / (sum_n |x(n)|^2 var(L) hold)
 
     r is the response less its first-order prediction, dL the light less its mean, and d a multiple
     of `delay_step`. Row d is the FID, per radian, of the polarisation that one repetition time of
-    light made d pulses earlier. The hold is found from the light.
+    light made d pulses earlier. The hold is the number of pulses for which each random bit of light
+    lasts, and is found from the light.
 
-    The first order is fitted by least squares at the end of the first frame, and again whenever
-    the record has doubled.
+    The first order is fitted by least squares at the end of the first frame, and again whenever the
+    number of pulses has doubled.
 
     To split a recording, fit `first_order` to all of it in a first pass, with Correlator(lags).
     Then give each chunk an estimator with that `first_order` and `discard` = the chunk's first
@@ -65,12 +70,12 @@ class CidnpCorrelator(Stateful):
 
     @property
     def pulses(self) -> int:
-        """How many pulses are in finished frames."""
+        """The number of pulses in finished frames."""
         return self._sums.pulses
 
     @property
     def folded_gaps(self) -> int:
-        """As for Correlator, of the first-order kernel."""
+        """The rough number of gaps that the fit of the first order treats approximately."""
         return self._linear.folded_gaps
 
     def update(
@@ -100,6 +105,7 @@ class CidnpCorrelator(Stateful):
         self._linear.merge(other._linear)
 
     def estimate(self) -> CidnpEstimate:
+        """Return both kernels from all pulses so far."""
         return self.snapshot()(True)
 
     def frozen(self) -> Self:
@@ -113,7 +119,7 @@ class CidnpCorrelator(Stateful):
         return twin
 
     def snapshot(self) -> Callable[[bool], CidnpEstimate]:
-        """A solve that may run while more pulses are added. Its argument: must it be converged?"""
+        """Return a function that solves the present sums, as `Correlator.snapshot` does."""
         linear = self._linear.snapshot()
         completed = self._completed(linear)
 
@@ -128,7 +134,7 @@ class CidnpCorrelator(Stateful):
         return solve
 
     def _completed(self, linear: Callable[[bool], KernelEstimate]) -> Callable[[], LightSums]:
-        """A job that gives a copy of the sums, with the unfinished frame in them."""
+        """Return a function that gives a copy of the sums, with the unfinished frame added."""
         present, unfinished = self._sums.fork(), self._framer.unfinished()
         known = None if self._refits and not self._fitted_at else self._first_order
 

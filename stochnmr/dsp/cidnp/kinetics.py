@@ -16,7 +16,10 @@ _MOST_TRIANGLE_POINTS = 63
 
 
 class Kinetics(NamedTuple):
-    """Rates per pulse, the slower first, and their standard deviations. NaN: not in the data."""
+    """A fitted time course, its two rates per pulse, the slower first, and their `sigmas`.
+
+    A rate that the data do not show is NaN.
+    """
 
     curve: Array
     rates: Array
@@ -36,16 +39,20 @@ class _Exponentials:
         self.log_range = np.log([0.02 / delays[-1], 4 / delays[1]])
 
     def __call__(self, log_rates: Array, power: int = 0) -> Array:
-        """A column for each rate. With `power` 1, less their derivatives by the rate."""
+        """Return exp(-rate t) t^power, smoothed, as [delay, rate].
+
+        With `power` 1 that is minus the derivative by the rate.
+        """
         decays = np.exp(-self._ages[..., np.newaxis] * np.exp(log_rates))
         return np.asarray(np.einsum("dt,dtr->dr", self._weights * self._ages**power, decays))
 
 
 def fit_kinetics(delays: Array, course: Array, errors: Array, hold: float) -> Kinetics:
-    """Fit A exp(-decay t) + B exp(-reaction t), with only as many terms as the data show.
+    """Fit A exp(-decay t) + B exp(-reaction t) to `course`, with only the terms that the data show.
 
-    Neighbouring delays have correlated errors, so the rows of `errors`, which are samples of the
-    course's error, are carried through the fit in place of a chi-squared.
+    The `delays` t and the light's `hold` are in pulses. Neighbouring delays have correlated errors,
+    so the rows of `errors`, which are samples of the course's error, are carried through the fit in
+    place of a chi-squared.
     """
     best = Kinetics(np.zeros(len(course)), np.full(2, np.nan), np.full(2, np.nan))
     if len(errors) < _FEWEST_ERRORS or len(course) < 3 or not (scale := np.abs(course).max()):

@@ -18,22 +18,25 @@ from stochnmr.stream import Array
 
 
 def frame_size(lags: int) -> int:
+    """Return the size of the FFTs: a power of two, of at least 8 `lags` and at least 4096."""
     return max(4096, 1 << (8 * lags - 1).bit_length())
 
 
 class CrossKernel(NamedTuple):
-    """`kernel[delay, lag]`, samples of its error as in KernelEstimate, and what the light did."""
+    """The cross-kernel `kernel[delay, lag]`, samples of its error, and the light's statistics."""
 
     kernel: Array
     errors: Array
     pulses: int
     light_mean: float
-    #: In pulses. If the light is not `is_random_bits`, the hold of bits that change as often.
+    #: The pulses for which each bit of light lasts. Unless the light `is_random_bits`, it is the
+    #: length of the random bits that would change as often.
     hold: float
     is_random_bits: bool
 
     @property
     def fault(self) -> str | None:
+        """A warning if the light is not made of random bits, or else None."""
         if self.is_random_bits:
             return None
         return (
@@ -61,21 +64,23 @@ class LightSums(Stateful):
         self._counts: list[int] = []
         #: Sums of |x|^2, of L, of L^2, and of the square of L's change.
         self._moments = np.zeros(4)
-        #: A pulse at which the light changed, and the greatest divisor of all times between such.
+        #: A pulse at which the light changed, and the greatest common divisor of the times between
+        #: all its changes.
         self._change = self._lattice = 0
 
     @property
     def pulses(self) -> int:
+        """The number of pulses in the sums."""
         return self._open_pulses + sum(self._counts)
 
     def fork(self) -> Self:
-        """A copy that shares the closed parts, which are never written to."""
+        """Return a cheap copy. It shares the closed parts, which are never written to."""
         fork = copy.copy(self)
         fork._open = self._open.copy()
         return fork
 
     def add(self, frame: Frame, first_order: Array) -> None:
-        """r is the response less the excitation filtered by the kernel `first_order`."""
+        """Add a frame. Its residual r is the response less the excitation through `first_order`."""
         lags, count = self._lags, frame.stop - frame.start
         x, y = frame.rows[-count - lags :, 0], frame.rows[-count:, 1]
         light = frame.rows[:, 2].real.copy()
@@ -98,6 +103,7 @@ class LightSums(Stateful):
             self._close()
 
     def merge(self, other: "LightSums") -> None:
+        """Add the sums of other pulses."""
         other = other.fork()
         other._close()
         for part, count in zip(other._parts, other._counts, strict=True):
@@ -107,7 +113,7 @@ class LightSums(Stateful):
             self._note_changes(other._change + np.array([0, other._lattice]))
 
     def read(self) -> CrossKernel:
-        """Closes the open part, so call it on a fork."""
+        """Return the cross-kernel. This closes the open part, so call it on a copy."""
         self._close()
         counts = np.array(self._counts)
         pulses = int(counts.sum())

@@ -24,9 +24,11 @@ def cidnp_arrays(
     broadening: float = 0.0,
     phase: float = 0.0,
 ) -> dict[str, Array]:
-    """A result's arrays. Without `lines`, in Hz, the clearest peaks are followed.
+    """Return the arrays of a CIDNP result: spectra [delay, frequency], time courses and rates.
 
-    All spectra get the same fixed window and phase, so that their signs can be compared.
+    The courses [line, delay] are those of `lines`, in Hz, or else of the clearest peaks. Their
+    rates are in 1/s. All spectra get the same exponential `broadening` in Hz and `phase` in rad, so
+    that their signs can be compared.
     """
     cross, ordinary, period = found.cross, found.ordinary, header.repetition_time
     count, lags = cross.kernel.shape
@@ -80,7 +82,7 @@ def cidnp_arrays(
 
 
 def _faded(plain: Array, line_hz: float, kernels: Array, arrays: dict[str, Array]) -> Array:
-    """Weights over the lags that give a line's height, as `plain` does, but with far less noise.
+    """Return weights over the lags that give a line's height, as `plain` does, with far less noise.
 
     They fade twice as fast as the line's FID: white noise would call for its own rate, and the
     spins' noise, which has the line's shape, for the fastest. The ordinary kernel and the stack,
@@ -100,7 +102,11 @@ def _faded(plain: Array, line_hz: float, kernels: Array, arrays: dict[str, Array
 
 
 def _clearest_peaks(arrays: dict[str, Array]) -> Array:
-    """Of the ordinary spectrum or of the stack: a product may show in the stack alone."""
+    """Return the indices of the tallest peaks that stand clear of the noise.
+
+    Both the ordinary spectrum and the stack are searched, since a product may show in the stack
+    alone.
+    """
     clearness = np.zeros(len(arrays["frequency_hz"]))
     for values, sigma in (("spectrum", "sigma"), ("spectra", "spectra_sigma")):
         height, noise = (

@@ -1,6 +1,7 @@
-"""What is played beside the rf. Each waveform depends on the pulse indices alone, and has no state.
+"""What is played beside the rf: light, frequency hops, gates and gradients.
 
-`pulses` is always a run of consecutive indices.
+Each waveform depends on the pulse indices alone, and has no state. `pulses` is always a run of
+consecutive indices, and the answer has a value for each.
 """
 
 import numpy as np
@@ -14,7 +15,10 @@ _LIGHT, _HOPS, _GRADIENT = 101, 102, 103
 
 
 def uniform_at(indices: Array, seed: int, stream: int) -> Array:
-    """Entries of an endless seeded list of numbers in [0, 1), at indices close together."""
+    """Return the entries at `indices` of an endless seeded list of uniform numbers in [0, 1).
+
+    The cost grows with the range of the indices, so they should lie close together.
+    """
     if not indices.size:
         return np.zeros(indices.shape)
     # Philox makes four numbers from each value of its counter, and can begin at any value.
@@ -25,40 +29,42 @@ def uniform_at(indices: Array, seed: int, stream: int) -> Array:
 
 
 def random_light(pulses: Array, hold: int, duty: float, seed: int) -> Array:
-    """Independent bits, each 1 with the probability `duty` and held for `hold` pulses."""
+    """Return independent bits, each 1 with the probability `duty` and held for `hold` pulses."""
     return (uniform_at(pulses // hold, seed, _LIGHT) < duty).astype(np.uint8)
 
 
 def random_hops(pulses: Array, choices: int, seed: int) -> Array:
-    """Independent draws from 0 .. choices-1.
+    """Return independent, equally likely draws from 0 .. choices-1.
 
-    Shuffled passes would visit the choices more evenly, but a choice would then be rarer in its
-    own past than in that of the others.
+    Shuffled passes would visit the choices more evenly, but a choice would then be rarer in its own
+    past than in that of the others.
     """
     return (uniform_at(pulses, seed, _HOPS) * choices).astype(np.intp)
 
 
 def cyclic_states(pulses: Array, period: float, states: int) -> Array:
-    """Which of `states` equal parts of a cycle of `period` pulses each pulse lies in."""
+    """Return in which of `states` equal parts of a cycle of `period` pulses each pulse lies."""
     # The nudge keeps a pulse that lies on a border from falling to either side by rounding.
     return (np.floor(pulses * (states / period) + 1e-6) % states).astype(np.uint8)
 
 
 def sinusoid(pulses: Array, frequency: float) -> Array:
-    """sin(2 pi f n), with f in cycles per pulse."""
+    """Return sin(2 pi f n) for each pulse n, with the `frequency` f in cycles per pulse."""
     return np.asarray(np.sin(2 * np.pi * (pulses * frequency % 1)))
 
 
 def sinusoid_step(frequency: float) -> float:
-    """The most by which `sinusoid` changes from one pulse to the next."""
+    """Return 2 sin(pi f), the most by which `sinusoid` changes from one pulse to the next."""
     return float(2 * np.sin(np.pi * frequency))
 
 
 def smooth_noise(pulses: Array, bandwidth: float, seed: int, axis: int) -> Array:
-    """Noise that starts from 0, stays within +-1 and has 99% of its power below `bandwidth`.
+    """Return noise that starts at 0, stays within +-1 and has 99% of its power below `bandwidth`.
 
     It is a cubic B-spline with random coefficients. Filtered noise would have to be clipped, or
     kept very small, to hold such a bound. `bandwidth` is in cycles per pulse.
+
+    Each `axis` has noise of its own.
     """
     whole, t = np.divmod(pulses * (_KNOTS_PER_CYCLE * bandwidth), 1)
     knots = whole.astype(np.int64) + np.arange(4)[:, np.newaxis]
@@ -69,5 +75,5 @@ def smooth_noise(pulses: Array, bandwidth: float, seed: int, axis: int) -> Array
 
 
 def smooth_noise_step(bandwidth: float) -> float:
-    """The most by which `smooth_noise` changes from one pulse to the next."""
+    """Return the most by which `smooth_noise` changes from one pulse to the next."""
     return _SPLINE_SLOPE * _KNOTS_PER_CYCLE * bandwidth

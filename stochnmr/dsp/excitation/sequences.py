@@ -1,4 +1,4 @@
-"""Seeded noise sequences of unit mean power. None depends on how it is cut into pieces."""
+"""Seeded noise sequences of unit mean power. Their values do not depend on the size of blocks."""
 
 from collections.abc import Iterable
 from typing import Any, ClassVar
@@ -11,6 +11,7 @@ from stochnmr.stream import Array
 BINARY = np.array([1, -1], np.float32)
 FOUR_LEVEL = (np.array([-3, -1, 1, 3]) / np.sqrt(5)).astype(np.float32)
 QUADRATURE = (np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / np.sqrt(2)).astype(np.complex64)
+# From this many draws on, it pays to take them from the generator's raw words.
 _MANY = 8192
 
 
@@ -24,6 +25,7 @@ class Sequence(Stateful):
 
     @property
     def position(self) -> Any:
+        """The state of the random generator, which a checkpoint saves and restores."""
         return self._random.bit_generator.state
 
     @position.setter
@@ -31,7 +33,7 @@ class Sequence(Stateful):
         self._random.bit_generator.state = state
 
     def take(self, count: int) -> Array:
-        """The next `count` values."""
+        """Return the next `count` values, and move on past them."""
         raise NotImplementedError
 
 
@@ -105,7 +107,7 @@ class MaximumLength(Sequence):
 
 
 class Cycle(Sequence):
-    """The rows of `table`, over and over."""
+    """The rows of `table`, repeated without end."""
 
     saved = ("_next",)
 

@@ -4,7 +4,10 @@ from collections.abc import Collection, Iterator
 
 
 def is_maximal(taps: Collection[int]) -> bool:
-    """Whether x has the order 2^bits - 1 modulo 1 + sum x^tap, over GF(2); bits = max(taps)."""
+    """Return whether a shift register with these feedback `taps` makes an m-sequence.
+
+    It does if x has the order 2^bits - 1 modulo 1 + sum x^tap over GF(2), where bits = max(taps).
+    """
     polynomial = 1 + sum(1 << tap for tap in taps)
     period = 2 ** max(taps) - 1
     return _power_of_x(period, polynomial) == 1 and all(
@@ -13,7 +16,7 @@ def is_maximal(taps: Collection[int]) -> bool:
 
 
 def _power_of_x(exponent: int, modulus: int) -> int:
-    """Polynomials are integers, with a bit for each coefficient."""
+    """Return x^exponent modulo a polynomial. Polynomials are integers, with a bit for each term."""
     power = 1
     for digit in f"{exponent:b}":
         # Squaring over GF(2) doubles each exponent.

@@ -10,7 +10,9 @@ from stochnmr.state import Stateful
 
 #: Each trial flip is this factor from the guess.
 SPREAD = 1.7
+# A pair of trials moves the guess by no more than this factor.
 _FARTHEST = 3.0
+# Once the guess is within this factor of the best flip, pairs of trials are averaged.
 _NEAR = 1.5
 _MOST_FAR_ROUNDS = 8
 # A trial at this share of the flip hears the receiver's noise alone.
@@ -18,7 +20,10 @@ _SILENT = 1e-3
 
 
 def misjudgement(below: float, above: float) -> float:
-    """guess / best, from the powers at guess / SPREAD and at guess * SPREAD."""
+    """Return guess / best flip, from the signal's powers at guess / SPREAD and at guess * SPREAD.
+
+    The answer is limited to a factor of `_FARTHEST` either way.
+    """
     if min(below, above) <= 0:
         return 1.0 if max(below, above) <= 0 else _FARTHEST ** (1 if above <= 0 else -1)
     ratio, k = math.sqrt(above / below), SPREAD**2
@@ -27,7 +32,12 @@ def misjudgement(below: float, above: float) -> float:
 
 
 class FlipSearch(Stateful):
-    """Strides towards the best flip, and once near it averages `rounds` pairs of trials."""
+    """Searches for the flip of greatest power, with no trial above `largest`. Flips are in rad.
+
+    Call `begin` with a guess. Then play `flip` and pass the response's power to `take`, until
+    `is_done`. The first trial measures the receiver's noise. Pairs of trials then move the guess,
+    and once it is near the best flip, `rounds` pairs are averaged.
+    """
 
     saved = ("guess", "noise", "signal", "_below", "_near", "_far")
 
@@ -42,15 +52,17 @@ class FlipSearch(Stateful):
 
     @property
     def has_settled(self) -> bool:
+        """Whether all `rounds` pairs of trials near the best flip have been made."""
         return self._near >= self._rounds
 
     @property
     def is_done(self) -> bool:
+        """Whether the search has settled, or has given up after too many poor guesses."""
         return self.has_settled or self._far >= _MOST_FAR_ROUNDS
 
     @property
     def flip(self) -> float:
-        """The flip of the next trial, or the answer."""
+        """The flip of the next trial, or the answer once the search is done."""
         if self.is_done:
             return self.guess
         if self.noise is None:
@@ -58,10 +70,11 @@ class FlipSearch(Stateful):
         return self.guess / SPREAD if self._below is None else self.guess * SPREAD
 
     def begin(self, guess: float) -> None:
+        """Set the guess, lowered if need be so that no trial exceeds the largest flip."""
         self.guess = min(guess, self._largest / SPREAD)
 
     def take(self, power: float) -> None:
-        """The response's variance in the trial at `flip`."""
+        """Take in the response's variance during the trial at `flip`, and move on to the next."""
         if self.noise is None:
             self.noise = power
         elif self._below is None:

@@ -20,13 +20,16 @@ _FRAME = 8 * _TAPS
 
 
 def frank(period: int) -> Array:
-    """exp(2 pi i j k / N) for j, k = 0 .. N-1, whose circular autocorrelation is a single spike."""
+    """Return Frank's code exp(2 pi i j k / N), j, k = 0 .. N-1, for a `period` of N^2 pulses.
+
+    Its circular autocorrelation is a single spike.
+    """
     count = np.arange(isqrt(period))
     return _phasors(np.outer(count, count).ravel() / len(count))
 
 
 def chirp(period: int, first: float, last: float) -> Array:
-    """A linear sweep of constant modulus."""
+    """Return `period` unit pulses, swept linearly in frequency from `first` to `last`."""
     pulse = np.arange(period)
     return _phasors(pulse * (first + (last - first) * pulse / (2 * period)))
 
@@ -36,7 +39,10 @@ def _phasors(cycles: Array) -> Array:
 
 
 def within(frequency: Array, bands: Iterable[Band], margin: float = 0.0) -> Array:
-    """True at frequencies that lie in one of `bands`, each widened by `margin`, or fold into it."""
+    """Mark the frequencies that lie in one of `bands` (low, high), or alias into it.
+
+    Each band is widened by `margin` on both sides.
+    """
     inside = np.zeros(frequency.shape, bool)
     for low, high in bands:
         inside |= (frequency - low + margin) % 1 <= high - low + 2 * margin
@@ -44,7 +50,7 @@ def within(frequency: Array, bands: Iterable[Band], margin: float = 0.0) -> Arra
 
 
 def left_out(excite: Iterable[Band], suppress: Iterable[Band]) -> list[list[float]]:
-    """The bands that get no power: those to suppress, and those between the ones to excite."""
+    """Return the bands that get no power: those to `suppress`, and all outside `excite`."""
     gaps, reached = [], -0.5
     for low, high in [*sorted(map(tuple, excite)), (0.5, 0.5)]:
         if low > reached:
@@ -54,14 +60,18 @@ def left_out(excite: Iterable[Band], suppress: Iterable[Band]) -> list[list[floa
 
 
 def excited_lines(silent: Iterable[Band], period: int | None) -> Array:
-    """Which frequencies of an FFT get power, in a cycle of `period` or in endless noise."""
+    """Mark the frequencies of an FFT, in its own order, that lie outside the `silent` bands.
+
+    The FFT is of one cycle of `period` pulses. With no period it is of a frame of TailoredNoise,
+    and the bands are widened by the edge of its filter.
+    """
     if period:
         return ~within(fft.fftfreq(period), silent)
     return ~within(fft.fftfreq(_FRAME), silent, _EDGE_BINS / _TAPS)
 
 
 def tailored_cycle(period: int, silent: Iterable[Band], seed: int, stream: int = 0) -> Array:
-    """The inverse FFT of random phases, of one modulus outside `silent` and none inside."""
+    """Return a cycle whose spectrum is zero in `silent`, and elsewhere flat with random phases."""
     lines = excited_lines(silent, period)
     phases = np.exp(2j * np.pi * np.random.default_rng([seed, stream]).random(period))
     return np.asarray(fft.ifft(lines * phases) * period / np.sqrt(lines.sum()), np.complex64)

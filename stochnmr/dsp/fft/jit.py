@@ -9,7 +9,7 @@ from numba.core.caching import FunctionCache
 
 
 class _OptionalCache(FunctionCache):
-    """A full disk, or a file that another user left unreadable, only costs a compilation."""
+    """numba's cache, but a full disk or an unreadable file only costs a compilation."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(OSError):
@@ -22,7 +22,7 @@ class _OptionalCache(FunctionCache):
 
 
 def cached_njit(**options: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """A decorator like `numba.njit(cache=True, **options)`, which also works with no cache.
+    """Return a decorator like `numba.njit(cache=True, **options)` that also works with no cache.
 
     numba takes the first writable one of `NUMBA_CACHE_DIR`, the source's `__pycache__` and the
     user's cache folder. If there is none, each process compiles for itself. A shared temporary

@@ -1,4 +1,4 @@
-"""Transforms for products of Toeplitz matrices, which do not mind the order of frequencies."""
+"""Zero-padded FFTs for products with Toeplitz matrices, in the scrambled order of `vector_fft`."""
 
 from functools import lru_cache
 
@@ -10,12 +10,12 @@ from stochnmr.stream import Array
 
 
 def padded_size(lags: int) -> int:
-    """The shortest transform in which no product of two runs of `lags` values wraps around."""
+    """Return the shortest FFT size at which a convolution of two runs of `lags` does not wrap."""
     return max(SMALLEST, 1 << (2 * lags - 1).bit_length())
 
 
 def forward(values: Array, size: int, first: int = 0) -> Array:
-    """The FFT along the last axis, of `values` placed from index `first` on among zeros."""
+    """Return the FFT along the last axis, of `values` placed from `first` on among `size` zeros."""
     frames, stop = _frames(values, size), first + values.shape[-1]
     frames[..., :first], frames[..., first:stop], frames[..., stop:] = 0, values, 0
     transform(frames.reshape(-1, size), *factors(size, frames.dtype))
@@ -23,7 +23,7 @@ def forward(values: Array, size: int, first: int = 0) -> Array:
 
 
 def backward(spectra: Array, count: int, first: int = 0) -> Array:
-    """`count` points of the inverse of `forward`, from index `first` on. It uses `spectra` up."""
+    """Return `count` points of the inverse FFT from `first` on, overwriting `spectra`."""
     size = spectra.shape[-1]
     frames = np.ascontiguousarray(spectra)
     transform_back(frames.reshape(-1, size), *factors(size, frames.dtype))
@@ -33,7 +33,10 @@ def backward(spectra: Array, count: int, first: int = 0) -> Array:
 
 @lru_cache(4)
 def places(points: int, size: int) -> Array:
-    """Where `forward` puts what is nearest to each frequency of a shorter FFT, ascending."""
+    """Return the index in `forward`'s output nearest to each frequency of an FFT of `points`.
+
+    Those frequencies are taken in ascending order.
+    """
     frequency = np.fft.fftshift(np.fft.fftfreq(points))
     found: Array = sorting(size)[np.rint(frequency * size).astype(int)]
     return found

@@ -1,4 +1,4 @@
-"""For numba: plain Python that runs while compiling, and leaves straight vector code behind.
+"""Explicit vector (SIMD) code for numba, written as Python that runs while compiling.
 
 LLVM will not vectorise an in-place FFT unaided, since it cannot prove that the rows differ, nor
 keep a list of values in registers. In an `unrolled` function, arrays give and take `Vector`s, whose
@@ -39,7 +39,7 @@ _LINE = 64
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-    """An array that begins a cache line, so that no vector straddles two."""
+    """Return an empty array that begins on a cache line, so that no vector straddles two."""
     memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _LINE, np.uint8)
     return np.ndarray(
         shape, dtype, memory, -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % _LINE
@@ -47,7 +47,7 @@ def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
 
 
 def aligned(values: ArrayLike, dtype: DTypeLike) -> Array:
-    """A copy that does."""
+    """Return a copy of `values` that begins on a cache line."""
     copy = aligned_empty(np.shape(values), dtype)
     copy[...] = values
     return copy
@@ -66,7 +66,7 @@ class Index:
         return Index(self._builder, self._builder.mul(self.value, _integer(other)))
 
     def __iter__(self) -> Iterator["Index"]:
-        """A loop from zero up to this, which stays a loop: its body is emitted once."""
+        """Emit a loop from zero up to this index. Its body is emitted once, and not unrolled."""
         with cgutils.for_range(self._builder, self.value) as loop:
             yield Index(self._builder, loop.index)
 
@@ -76,7 +76,11 @@ def _integer(index: Index | int) -> Any:
 
 
 class Vector:
-    """`LANES` real numbers, or the alternating parts of `LANES` complex ones."""
+    """A register's worth of numbers, whose arithmetic emits instructions.
+
+    It holds `LANES` real numbers, or the alternating real and imaginary parts of `LANES` complex
+    ones.
+    """
 
     def __init__(self, builder: Any, value: Any) -> None:
         self._builder, self.value = builder, value
@@ -86,7 +90,7 @@ class Vector:
         return Vector(self._builder, getattr(self._builder, instruction)(self.value, *arguments))
 
     def constant(self, *pattern: float) -> "Vector":
-        """A vector of the same type, in which `pattern` repeats."""
+        """Return a constant vector of the same type, in which `pattern` repeats."""
         values = [pattern[i % len(pattern)] for i in self._parts]
         return Vector(self._builder, ir.Constant(self.value.type, values))
 
@@ -100,11 +104,11 @@ class Vector:
         return self._emit("fneg")
 
     def __mul__(self, other: "Vector") -> "Vector":
-        """Part by part. The complex product is `times`."""
+        """Multiply element by element. The complex product is `times`."""
         return self._emit("fmul", other.value)
 
     def plus(self, factor: "Vector", other: "Vector") -> "Vector":
-        """self + factor * other, in one instruction."""
+        """Return self + factor * other, as one fused multiply-add."""
         kind = self.value.type
         name = f"llvm.fmuladd.v{kind.count}{kind.element.intrinsic_name}"
         fused = cgutils.get_or_insert_function(
@@ -115,28 +119,31 @@ class Vector:
         )
 
     def shuffled(self, order: Iterable[int], other: "Vector | None" = None) -> "Vector":
-        """The parts that `order` names. Those of `other` are counted on from its own."""
+        """Return the elements at the indices `order`. Those of `other` follow its own."""
         places = list(order)
         mask = ir.Constant(ir.VectorType(cgutils.int32_t, len(places)), places)
         return self._emit("shuffle_vector", (other or self).value, mask)
 
     def swapped(self) -> "Vector":
-        """The real parts exchanged with the imaginary ones."""
+        """Return the vector with its real and imaginary parts exchanged."""
         return self.shuffled(i ^ 1 for i in self._parts)
 
     def parts(self) -> tuple["Vector", "Vector"]:
-        """Each real part twice, and each imaginary part twice."""
+        """Return two vectors: one with each real part twice, and one with each imaginary part."""
         return self.shuffled(i & ~1 for i in self._parts), self.shuffled(i | 1 for i in self._parts)
 
     def times(self, real: "Vector", imaginary: "Vector", conjugate: bool = False) -> "Vector":
-        """The complex product with a vector of these `parts`, or with its conjugate."""
+        """Return the complex product with the vector that has these `parts`, or its conjugate."""
         across = self.swapped() * imaginary
         less, more = (-across).plus(self, real), across.plus(self, real)
         first, second = (more, less) if conjugate else (less, more)
         return first.shuffled((i + i % 2 * len(self._parts) for i in self._parts), second)
 
     def zero_before(self, first: Index, start: Index) -> "Vector":
-        """With zeros up to place `first`, if its own first complex value has place `start`."""
+        """Return the vector with zeros for the complex values whose index is below `first`.
+
+        Its own values have the indices from `start` on.
+        """
         builder, kind = self._builder, ir.VectorType(cgutils.int32_t, len(self._parts))
         count = builder.trunc(builder.sub(first.value, start.value), cgutils.int32_t)
         counts = Vector(builder, builder.insert_element(kind(None), count, cgutils.int32_t(0)))
@@ -145,25 +152,28 @@ class Vector:
         return Vector(builder, builder.select(is_kept, self.value, self.constant(0).value))
 
     def in_double_precision(self) -> "Vector":
+        """Return the same values in double precision."""
         return self._emit("fpext", ir.VectorType(ir.DoubleType(), len(self._parts)))
 
 
 class Variable:
-    """A vector that is carried from one turn of an `Index`'s loop to the next."""
+    """A vector that is carried from one iteration of an `Index`'s loop to the next."""
 
     def __init__(self, first: Vector) -> None:
         self._builder = first._builder
         self._place = cgutils.alloca_once_value(self._builder, first.value)
 
     def get(self) -> Vector:
+        """Return the vector that was stored last."""
         return Vector(self._builder, self._builder.load(self._place))
 
     def set(self, vector: Vector) -> None:
+        """Store a vector."""
         self._builder.store(vector.value, self._place)
 
 
 class Memory:
-    """A contiguous array, flattened. An item is the `LANES` values from there on, unchecked."""
+    """A contiguous array, flattened. Item i is the `Vector` from value i on, unchecked."""
 
     def __init__(self, builder: Any, data: Any, part: Any, parts: int) -> None:
         self._builder, self._data, self._part, self._parts = builder, data, part, parts
@@ -184,18 +194,20 @@ class Memory:
         self._builder.store(vector.value, self._address(index, vector.value.type), align=4)
 
     def take(self, places: Iterable[Index]) -> list[Vector]:
+        """Load a vector from each of `places`."""
         return [self[place] for place in places]
 
     def put(self, places: Iterable[Index], vectors: Iterable[Vector]) -> None:
+        """Store each of `vectors` at its place."""
         for place, vector in zip(places, vectors, strict=True):
             self[place] = vector
 
     def spread(self, index: Index | int) -> Vector:
-        """One value, in every lane."""
+        """Return a vector with the value at `index` in every lane."""
         return self._load(index, 1).shuffled([*range(self._parts)] * LANES)
 
     def spread_parts(self, index: Index | int) -> tuple[Vector, Vector]:
-        """A complex value's real part in every place, and its imaginary part."""
+        """Return the `parts` of a vector with the complex value at `index` in every lane."""
         one = ir.VectorType(self._part, 1)
         first = self._address(index, one)
         real, imaginary = (
@@ -206,7 +218,11 @@ class Memory:
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """numba's cached `njit`, but it notices a change in a module that it calls directly."""
+    """Compile `function` with `cached_njit`, and anew whenever a file of this package has changed.
+
+    numba notices a change only in the function's own file, and would keep the old machine code of
+    what it calls here. The function must call no compiled code from any third place.
+    """
     homes = {getattr(one, "__module__", None) or "" for one in function.__globals__.values()}
     ours = sorted(home for home in homes if home.startswith("stochnmr."))
     digest = zlib.crc32(

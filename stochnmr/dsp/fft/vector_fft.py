@@ -33,7 +33,11 @@ Root = tuple[Vector, Vector] | None
 
 
 class Factors(NamedTuple):
-    """The lengths that each pass divides, down to a tile, and the roots of unity that they need."""
+    """The plan of an FFT of one size.
+
+    `spans` holds the length of the pieces that each pass splits, down to a tile. `down` has the
+    twiddle factors of those passes, and `between` the ones applied between columns and rows.
+    """
 
     spans: Array
     down: Array
@@ -45,18 +49,22 @@ def _bits_reversed(count: int) -> Array:
 
 
 def tiles_transposed(spectra: Array) -> Array:
-    """A copy in bit-reversed order, which is the same on every machine; or such a copy put back."""
+    """Convert spectra between this FFT's order and bit-reversed order, in either direction.
+
+    The first depends on `LANES`, and the second is the same on every processor.
+    """
     return spectra.reshape(-1, LANES, LANES).swapaxes(1, 2).reshape(spectra.shape)
 
 
 @cache
 def sorting(size: int) -> Array:
-    """The indices that put a transform of `size` points, a power of two, in the usual order."""
+    """Return the indices that put an FFT of `size` points, a power of two, in NumPy's order."""
     return tiles_transposed(np.arange(size, dtype=np.uint32))[_bits_reversed(size)]
 
 
 @cache
 def factors(size: int, dtype: "np.dtype[np.generic]") -> Factors:
+    """Return the plan for `size` complex points, a power of two from `SMALLEST` up."""
     spans, down = [size], np.zeros(2 * size // LANES, dtype)
     while (span := spans[-1]) > _TILE:
         radix, rows = min(RADIX, span // _TILE), span // LANES
@@ -69,7 +77,7 @@ def factors(size: int, dtype: "np.dtype[np.generic]") -> Factors:
 
 
 def _butterfly(a: Vector, b: Vector, turns: float) -> tuple[Vector, Vector]:
-    """a + w b and a - w b, for the constant w = exp(2 pi i turns)."""
+    """Return a + w b and a - w b, for the constant w = exp(2 pi i turns)."""
     if not turns:
         return a + b, a - b
     w = cmath.exp(2j * cmath.pi * turns)
@@ -94,7 +102,7 @@ def _scrambled(points: list[Vector]) -> list[Vector]:
 
 
 def _transposed(rows: list[Vector]) -> list[Vector]:
-    """By exchanging ever larger squares across the diagonal."""
+    """Transpose a tile, by exchanging ever larger squares across the diagonal."""
     rows, parts, step = list(rows), 2 * LANES, 1
     while step < LANES:
         kept = [i + (parts - 2 * step) * bool(i & 2 * step) for i in range(parts)]
@@ -107,14 +115,17 @@ def _transposed(rows: list[Vector]) -> list[Vector]:
 
 
 def _turned(rows: list[Vector], roots: Sequence[Root], sign: int) -> list[Vector]:
-    """Transformed and then multiplied by `roots`; or with a positive `sign`, the reverse."""
+    """Transform the rows and multiply by `roots`. With a positive `sign`, undo that."""
     rows = _scrambled(_dft(rows, sign)) if sign < 0 else rows
     rows = [a.times(*w, sign > 0) if w else a for a, w in zip(rows, roots, strict=True)]
     return rows if sign < 0 else _dft(_scrambled(rows), sign)
 
 
 def divided(points: list[Vector], row: Index, rows: Index, down: Memory, sign: int) -> list[Vector]:
-    """One step of a pass: `row` of each piece of a span, whose pieces have `rows` rows."""
+    """Return one butterfly of a pass, with its twiddle factors. `sign` is that of the exponent.
+
+    The pass splits a span into pieces of `rows` rows, and `points` holds row `row` of each piece.
+    """
     first = (rows + row) * len(points)
     roots = [down.spread_parts(first + k) for k in range(1, len(points))]
     return _turned(points, [None, *roots], sign)
@@ -149,7 +160,7 @@ def _tile_across(frame: Memory, start: Index, sign: int) -> None:
 
 @numba.njit(inline="always")
 def _pass(frame: Array, start: int, stop: int, span: int, down: Array, sign: int) -> None:
-    """Divide each span that begins from `start` to `stop`."""
+    """Do one pass over each span that begins from `start` up to `stop`."""
     while start < stop:
         if span >= RADIX * _TILE:
             _divide(frame, start, span // (RADIX * LANES), down, RADIX, sign)
@@ -162,7 +173,10 @@ def _pass(frame: Array, start: int, stop: int, span: int, down: Array, sign: int
 
 @compiled
 def go_down(frame: Array, start: int, stop: int, spans: Array, down: Array, between: Array) -> None:
-    """The longer passes that begin with a stretch, and then all but its own last step."""
+    """Finish the transforms down the lanes, for the stretch of a frame from `start` to `stop`.
+
+    Stretches must be taken in order, since each also does the longer passes that begin with it.
+    """
     for span in spans:
         if not start & (span - 1):
             _pass(frame, start, stop, span, down, -1)
@@ -172,14 +186,17 @@ def go_down(frame: Array, start: int, stop: int, spans: Array, down: Array, betw
 
 @compiled
 def go_across(frame: Array, start: int, stop: int) -> None:
-    """A loop of its own, since short chains of arithmetic overlap better than a long one."""
+    """Transpose and transform each tile from `start` to `stop`, which completes the FFT there.
+
+    It is a loop of its own, since short chains of arithmetic overlap better than a long one.
+    """
     for tile in range(start, stop, _TILE):
         _tile_across(frame, tile, -1)
 
 
 @compiled
 def transform(frames: Array, spans: Array, down: Array, between: Array) -> None:
-    """Transform each row, whose size is a power of two, with its `factors`."""
+    """Transform each row of `frames` in place, given the `factors` of its size."""
     stretch = min(STRETCH, frames.shape[1])
     for row in range(len(frames)):
         for start in range(0, frames.shape[1], stretch):
@@ -189,7 +206,7 @@ def transform(frames: Array, spans: Array, down: Array, between: Array) -> None:
 
 @compiled
 def transform_back(frames: Array, spans: Array, down: Array, between: Array) -> None:
-    """The inverse of `transform`, times the size."""
+    """Undo `transform` in place, but for a factor of the size."""
     stretch = min(STRETCH, frames.shape[1])
     for row in range(len(frames)):
         frame = frames[row]

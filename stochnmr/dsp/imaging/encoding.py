@@ -13,7 +13,7 @@ import numpy as np
 from stochnmr.stream import Array
 from stochnmr.units import format_length
 
-# In T2: the lags that hold 98% of the information, and those after which a pulse is forgotten.
+# In units of T2: the lags that hold 98% of the information, and the time to forget a pulse.
 _USEFUL_LAGS = 2
 _MEMORY = 12
 # Lags fill only this much of the shift axis's period, so that its end does not meet its start.
@@ -23,12 +23,16 @@ _LEAST_REACH = 0.75
 _MOST_REACH = 1.6
 # Beyond this reach, correlation drops nearly all of its points as finer than the matrix.
 _WASTEFUL_REACH = 20
-# The rms of k in its narrowest direction, over what independent gradients would give.
+# The least rms of k in its narrowest direction, over what independent gradients would give.
 _LEAST_BREADTH = 0.3
 
 
 class Path(NamedTuple):
-    """For each pulse: x, y, and K at the pulse and at its sample, in cycles per voxel."""
+    """The trajectory through k-space, with a row for each pulse.
+
+    It holds the excitation x and the response y, and K [pulse, axis] in cycles per voxel, both at
+    the pulse and at its sample.
+    """
 
     x: Array
     y: Array
@@ -38,7 +42,11 @@ class Path(NamedTuple):
 
 @dataclass(frozen=True)
 class Encoding:
-    """Lengths are in m, times in s. Voxel i of N lies at (i - N//2) fov/N."""
+    """The geometry and timing of an image. Lengths are in m, and times in s.
+
+    `matrix` gives the voxels along each axis, and `fov` the field of view. Voxel i of N lies at
+    (i - N//2) fov/N. `t2` is the decay time that the model assumes.
+    """
 
     matrix: tuple[int, ...]
     fov: tuple[float, ...]
@@ -52,14 +60,20 @@ class Encoding:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of the image: the matrix, and then any axis of chemical shift."""
         return (*self.matrix, self.shifts[0]) if self.shifts else self.matrix
 
     @property
     def decay(self) -> float:
+        """E2 = exp(-repetition_time / T2), the decay of the signal from one pulse to the next."""
         return math.exp(-self.repetition_time / self.t2)
 
     @property
     def lags(self) -> range:
+        """The lags that correlation uses: `lag_range` in pulses, or by default those up to 2 T2.
+
+        A spectrum in each voxel may shorten the default, to fit its resolution.
+        """
         longest = _USEFUL_LAGS * self.t2
         if self.shifts:
             longest = min(longest, _SHIFT_PERIOD_USED * self.shifts[0] / self.shifts[1])
@@ -68,20 +82,24 @@ class Encoding:
 
     @property
     def lag_weights(self) -> Array:
-        """The decay since the first lag, which is the matched filter."""
+        """The weight of each of `lags`: the decay since the first, which is the matched filter."""
         return np.asarray(self.decay ** np.arange(len(self.lags)))
 
     @property
     def memory(self) -> int:
-        """Pulses after which the response to one has died away."""
+        """The number of pulses after which the response to one has died away: 12 T2."""
         return math.ceil(_MEMORY * self.t2 / self.repetition_time) + 2
 
     @property
     def voxel(self) -> Array:
+        """The size of a voxel along each axis, in m."""
         return np.asarray(np.divide(self.fov, self.matrix))
 
     def path(self, rows: Array) -> Path:
-        """Of rows (x, y, state, gradient in Hz/m ...). K counts from the first of them."""
+        """Return the trajectory of `rows`, with K counted from the first of them.
+
+        Their columns are x, y, the gate's state, and the gradient in Hz/m along each axis.
+        """
         steps = rows[:, 3:].real * self.voxel * self.repetition_time
         if self.shifts:
             step = self.repetition_time * self.shifts[1] / self.shifts[0]
@@ -93,7 +111,10 @@ class Encoding:
         return Path(rows[:, 0].copy(), rows[:, 1].copy(), at_pulse, at_sample)
 
     def k_squares(self, path: Path, pulses: Array) -> Array:
-        """The sum over `pulses` of k_a k_b for spatial axes a, b, averaged over lags by power."""
+        """Return the matrix sum k_a k_b over `pulses` for spatial axes a, b, in (cycles/voxel)^2.
+
+        Each term is averaged over the lags, by the square of their weights.
+        """
         power = np.cumsum(self.lag_weights**2)
         lags = self.lags.start + np.searchsorted(power, power[-1] * (np.arange(32) + 0.5) / 32)
         k = path.at_sample[pulses] - path.at_pulse[pulses - lags[:, np.newaxis]]
@@ -102,7 +123,11 @@ class Encoding:
 
 
 def gradient_fault(encoding: Encoding, reach: Array, folds: bool) -> tuple[str | None, bool]:
-    """What is wrong with gradients of this `reach`, if anything, and whether it leaves no image."""
+    """Return what is wrong with the gradients' strength or None, and whether it leaves no image.
+
+    `reach` is that of an ImageEstimate. `folds` says that the method aliases details finer than a
+    voxel, as least squares does, where correlation drops them.
+    """
     matrix = np.array(encoding.matrix)
     reach = np.where(matrix > 1, reach, 1)
     weakest, strongest = reach.argmin(), reach.argmax()
@@ -134,7 +159,10 @@ def gradient_fault(encoding: Encoding, reach: Array, folds: bool) -> tuple[str |
 
 
 def direction_fault(encoding: Encoding, k_squares: Array) -> str | None:
-    """Gradients that are each strong enough still leave k-space empty if they vary together."""
+    """Return a warning if the gradients vary together and leave k-space empty, or else None.
+
+    `k_squares` is that of an ImageEstimate.
+    """
     axes = np.flatnonzero(np.array(encoding.matrix) > 1)
     if len(axes) < 2:
         return None

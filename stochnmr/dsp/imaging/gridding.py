@@ -15,11 +15,16 @@ _ACCURACY = 1e-4
 
 
 class Points(NamedTuple):
-    """`k` in radians per voxel, a row for each axis, and three rows of `strengths`.
+    """Points of k-space: `k` [axis, point] in radians per voxel, and `strengths` [3, point].
 
-    With w the lag's weight they are: w y(n) conj x(n-m); w x(n) conj x(n-m), but for m = 0; and
-    w^2 |x(n-m)|^2. Those at k = 0 are summed in `central`: they are by far the largest, and the
-    small errors of gridding them would all add up.
+    With w the weight of lag m, the three strengths of the point k(n, m) are:
+
+        w y(n) conj x(n-m)
+        w x(n) conj x(n-m), or 0 for m = 0
+        w^2 |x(n-m)|^2
+
+    Those at k = 0 are summed in `central`: they are by far the largest, and the small errors of
+    gridding them would all add up.
     """
 
     k: Array
@@ -28,22 +33,29 @@ class Points(NamedTuple):
 
     @staticmethod
     def joined(parts: Sequence["Points"]) -> "Points":
+        """Return the points of all `parts` as one set."""
         k, strengths, central = zip(*parts, strict=True)
         return Points(np.hstack(k), np.hstack(strengths), np.sum(central, axis=0))
 
     def correlations(self, shape: tuple[int, ...], threads: int) -> list[Array]:
-        """The images of the first two strengths."""
+        """Return the images sum strength exp(-i k.r) of the first two strengths."""
         images = _gridded(self.k, self.strengths[:2], shape, threads)
         return [image + central for image, central in zip(images, self.central[:2], strict=True)]
 
     def spread(self, shape: tuple[int, ...], threads: int) -> Array:
-        """The expected correlation image of one voxel, at every distance between two voxels."""
+        """Return the point-spread function: the expected correlation image of one voxel.
+
+        It has twice the `shape`, to hold every distance between two voxels.
+        """
         (spread,) = _gridded(self.k, self.strengths[2:], tuple(2 * n for n in shape), threads)
         return np.asarray(spread + self.central[2])
 
 
 def k_points(encoding: Encoding, path: Path, pulses: Array, folds: bool = False) -> Points:
-    """Of these `pulses` and all lags. Those finer than the matrix are dropped, or else fold."""
+    """Return the points k(n, m) for the rows n of the path in `pulses`, and for all lags m.
+
+    Those beyond half a cycle per voxel are dropped, or are aliased if `folds`.
+    """
     most = len(pulses) * len(encoding.lags)
     points = np.empty((len(encoding.shape), most), np.float32)
     strengths = np.empty((3, most), np.complex64)
@@ -88,7 +100,7 @@ def _fill(
 
 
 def _gridded(points: Array, strengths: Array, shape: tuple[int, ...], threads: int) -> Array:
-    """sum_j strength_j exp(-i k_j.r) on a grid centred at N//2, for each row of `strengths`."""
+    """Return sum_j strength_j exp(-i k_j.r) for each row of `strengths`, with r = 0 at N//2."""
     if not points.shape[1]:
         return np.zeros((len(strengths), *shape), complex)
     if len(shape) > 3:  # more than finufft has
@@ -104,7 +116,10 @@ def _gridded(points: Array, strengths: Array, shape: tuple[int, ...], threads: i
 
 
 def density_of(spread: Array) -> Array:
-    """The weight in each cell of k-space: the spectrum of the circulant nearest to `spread`."""
+    """Return the sampling density in each cell of k-space, in the order of the image's FFT.
+
+    It is the spectrum of the circulant matrix nearest to the point-spread function `spread`.
+    """
     for axis, size in enumerate(spread.shape):
         triangle = 1 - np.abs(np.arange(size) / (size // 2) - 1)
         halves = np.split(np.moveaxis(spread, axis, -1) * triangle, 2, axis=-1)

@@ -30,7 +30,9 @@ _EFFORTS = {
 
 
 class ImageEstimate(NamedTuple):
-    #: From all pulses, whatever their state: the magnetisation in each voxel.
+    """A complex image, the images of each state of the gate, and how well k-space was covered."""
+
+    #: The magnetisation in each voxel, from all pulses, whatever their state.
     image: Array
     pulses: int
     #: For each state of the gate that has occurred, its image and its number of pulses.
@@ -42,11 +44,14 @@ class ImageEstimate(NamedTuple):
 
     @property
     def reach(self) -> Array:
-        """For each spatial axis, twice the rms of k, over the k that the matrix needs."""
+        """How far the gradients reach into k-space along each spatial axis: 1 suits the matrix.
+
+        It is twice the rms of k, over the half a cycle per voxel that the matrix needs.
+        """
         return np.asarray(4 * np.sqrt(self.k_squares.diagonal()))
 
     def arrays(self, encoding: Encoding, is_gated: bool) -> dict[str, Array]:
-        """The arrays of a result."""
+        """Return the arrays of an image's result, with those of each state if `is_gated`."""
         axes = len(encoding.matrix)
         # The FFT's index j stands for k = -j/fov.
         cells = np.ix_(*((size // 2 - np.arange(size)) % size for size in encoding.matrix))
@@ -109,7 +114,7 @@ class Imager(Stateful):
         self._latest: dict[int | None, Solution] = {}
 
     def compile(self) -> None:
-        """Go once through the compiled code, so that the first pulses need not wait for it."""
+        """Run the compiled code once, so that the first pulses need not wait for numba."""
         tiny = Encoding((2,), (1.0,), 1.0, 1.0)
         is_fit = self._method != "correlation"
         trial = Imager(tiny, "least-squares" if is_fit else "correlation", window=self._window)
@@ -151,6 +156,7 @@ class Imager(Stateful):
         self._sums, self._kept = _joined(own_sums, sums), self._trimmed([*own_kept, *kept])
 
     def estimate(self) -> ImageEstimate:
+        """Return the image from all pulses so far, or from those in the window."""
         return self.snapshot()(True)
 
     def frozen(self) -> Self:
@@ -163,7 +169,10 @@ class Imager(Stateful):
         return twin
 
     def snapshot(self) -> Callable[[bool], ImageEstimate]:
-        """A solve that may run while more pulses are added. Its argument: must it be converged?"""
+        """Return a function that solves the present sums, and may run while more pulses are added.
+
+        Its argument says whether the answer must be converged, or is only for a live display.
+        """
         present = self._sums, self._kept, self._framer.unfinished()
         return lambda final: self._solve(*self._with(*present), final)
 

@@ -1,4 +1,8 @@
-"""The three ways from pulses to an image's equations."""
+"""The three ways from pulses to an image's equations.
+
+They are correlation, least squares from sums, and least squares over a window of kept pulses.
+`counted` marks the pulses of a path that enter the sums. U is the model's matrix in `recursion`.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -23,10 +27,12 @@ _DENSITY_POINTS = 2**20
 
 
 def added(*parts: Sums) -> Sums:
+    """Return the sum of `parts`, name by name."""
     return {name: np.asarray(reduce(np.add, (part[name] for part in parts))) for name in parts[0]}
 
 
 def basic_sums(encoding: Encoding, path: Path, counted: Array) -> Sums:
+    """Return the sums that every method needs: the pulses, x^H x, y^H y, x^H y, and k_a k_b."""
     x, y = path.x[counted], path.y[counted]
     return {
         "pulses": np.array(len(x)),
@@ -36,16 +42,18 @@ def basic_sums(encoding: Encoding, path: Path, counted: Array) -> Sums:
 
 
 def correlation_sums(encoding: Encoding, path: Path, counted: Array, threads: int) -> Sums:
+    """Return the images of the three strengths of `Points`, as `cross`, `echo` and `spread`."""
     points = k_points(encoding, path, np.flatnonzero(counted))
     cross, echo = points.correlations(encoding.shape, threads)
     return {"cross": cross, "echo": echo, "spread": points.spread(encoding.shape, threads)}
 
 
 def correlation_equations(encoding: Encoding, sums: Sums) -> Equations:
-    """The correlation image is the true one blurred by `spread`: undoing that corrects the density.
+    """Return the equations that deconvolve the correlation image by its point-spread function.
 
-    The whole sample answers each pulse at once, with c x(n). That is most of the response, and at
-    any other lag it is only noise, so its part `echo` is taken out.
+    That corrects for the uneven density in k-space. The whole sample answers each pulse at once,
+    with c x(n). That is most of the response, and at any other lag it is only noise, so its image,
+    c times `echo`, is taken out.
     """
     of_x, of_y, of_both = sums["products"]
     prompt = of_both / of_x
@@ -71,6 +79,7 @@ def correlation_equations(encoding: Encoding, sums: Sums) -> Equations:
 
 
 def normal_sums(encoding: Encoding, path: Path, counted: Array, threads: int) -> Sums:
+    """Return the sums of least squares: one `triangle` of U^H U [voxel, voxel], and U^H y."""
     rows = Recursion(encoding, path, counted).rows()
     # One triangle of U^H U, transposed so that it lies in C's order.
     triangle = cherk(1.0, rows.T).T.astype(complex)
@@ -81,6 +90,7 @@ def normal_sums(encoding: Encoding, path: Path, counted: Array, threads: int) ->
 
 
 def normal_equations(encoding: Encoding, sums: Sums) -> Equations:
+    """Return the equations U^H U image = U^H y, from `normal_sums` and `basic_sums` together."""
     shape, dimensions = encoding.shape, len(encoding.shape)
     matrix = sums["triangle"] + np.tril(sums["triangle"], -1).conj().T
     in_k = fft.fftn(matrix.reshape(shape + shape), axes=range(dimensions))
@@ -96,7 +106,11 @@ def window_equations(
     sums: Sums,
     threads: int,
 ) -> Equations:
-    """The normal equations of paths and their counted pulses, applied without their matrix."""
+    """Return the equations U^H U image = U^H y, without forming their matrix.
+
+    Each product takes a pass over the `stretches`, which are paths with their counted pulses.
+    `sums` are their `basic_sums`.
+    """
     models = [Recursion(encoding, path, counted) for path, counted in stretches]
 
     def over_all(product: Callable[[Recursion], Array]) -> Array:

@@ -29,17 +29,17 @@ class Recursion:
         self._model = (*inputs, encoding.decay, np.array(encoding.shape))
 
     def rows(self) -> Array:
-        """U itself."""
+        """Return U itself, as [counted pulse, voxel]."""
         rows = np.empty((self._counted.sum(), math.prod(self._shape)), np.complex64)
         _fill_rows(*self._model, rows)
         return rows
 
     def back_projection(self) -> Array:
-        """U^H y."""
+        """Return U^H y, in the shape of the image."""
         return self._swept(self._y, np.zeros(self._shape))
 
     def normal_product(self, image: Array) -> Array:
-        """U^H U image."""
+        """Return U^H U image, in the shape of the image."""
         return self._swept(np.zeros_like(self._y), image)
 
     def _swept(self, y: Array, image: Array) -> Array:
@@ -51,7 +51,7 @@ class Recursion:
 
 @cached_njit(fastmath=True, nogil=True)
 def _plane_wave(cycles: Array, shape: Array, factor: complex, wave: Array) -> None:
-    """factor exp(2 pi i cycles.r) over a flattened grid, as a real and an imaginary row."""
+    """Fill `wave` with factor exp(2 pi i cycles.r) over a flat grid, as [real or imaginary, r]."""
     real, imag, size = wave[0], wave[1], 1
     real[0], imag[0] = factor.real, factor.imag
     for axis in range(len(shape) - 1, -1, -1):
@@ -98,7 +98,7 @@ def _sweep(
     y: Array,
     image: Array,
 ) -> Array:
-    """U^H (y + U image), in one pass: a pulse's sample is spread back as the next is worked out."""
+    """Return U^H (y + U image) in one pass, back-projecting each sample as the next is found."""
     split = 1 if len(shape) > 1 else 0
     outer, inner = shape[:split].prod(), shape[split:].prod()
     u, sums = np.zeros_like(image), np.zeros_like(image)

@@ -1,4 +1,4 @@
-"""Solving an image's equations, held back only where k-space holds more noise than signal."""
+"""Solving an image's equations, regularised only where k-space holds more noise than signal."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,9 +11,10 @@ from scipy import fft
 from stochnmr.progress import report_progress
 from stochnmr.stream import Array
 
+# The ratio of the radii of neighbouring shells of k-space.
 _SHELL_RATIO = 1.3
 _TOLERANCE = 1e-6
-# Of the response's power: what rounding in single precision leaves in any case.
+# The share of the response's power that rounding in single precision leaves as noise.
 _LEAST_NOISE = 1e-6
 
 _to_k = partial(fft.fftn, norm="ortho")
@@ -21,7 +22,7 @@ _to_k = partial(fft.fftn, norm="ortho")
 
 @dataclass(frozen=True)
 class Equations:
-    """R image = `right`, where `times` applies R and `density` is its diagonal in k-space."""
+    """The equations R image = `right`. `times` applies R; `density` is its k-space diagonal."""
 
     right: Array
     times: Callable[[Array], Array]
@@ -29,22 +30,27 @@ class Equations:
     pulses: int
     #: The sum of |y|^2 that counts as noise, before any image is fitted.
     energy: float
-    #: True of least squares: what the image explains is then no longer noise.
+    #: Whether these are of least squares, where what the image explains is taken off the noise.
     is_fit: bool
     #: The least ridge, which keeps R positive despite its rounding errors.
     least_ridge: float
 
 
 class Effort(NamedTuple):
-    """How often noise and signal are measured, and the conjugate-gradient steps after each."""
+    """How long a solve works: `rounds` estimates of noise and signal, each with `steps` after it.
+
+    The steps are those of conjugate gradients.
+    """
 
     rounds: int
     steps: int
 
 
 class Solution(NamedTuple):
+    """A solved image, from which a later solve may start."""
+
     image: Array
-    #: The number of values that the data, and not the ridge, decided.
+    #: The degrees of freedom: how many values the data decided, and not the ridge.
     freedom: float
 
 
@@ -55,7 +61,7 @@ def solve(
     ridge: float | None = None,
     guess: Solution | None = None,
 ) -> Solution:
-    """(R + P) image = right, with P diagonal in k-space.
+    """Solve (R + P) image = right, with P diagonal in k-space, starting from any `guess`.
 
     P is the noise power over the image's power in each shell of k-space, which is Wiener's filter;
     or else `ridge` times the mean density.
@@ -89,7 +95,7 @@ def _noise(equations: Equations, image: Array, misfit: Array, freedom: float) ->
 
 
 def _shell_power(unfiltered: Array, density: Array, noise: float, spatial_axes: int) -> Array:
-    """The image's power S, given that `unfiltered` has the power density^2 S + density noise."""
+    """Return the image's power S by shell. `unfiltered` has power density^2 S + density noise."""
     axes = np.ix_(*(fft.fftfreq(size, 1 / size) for size in density.shape))
     level = np.log1p(np.sqrt(sum(k**2 for k in axes[:spatial_axes]))) / np.log(_SHELL_RATIO)
     shells = np.broadcast_to(np.rint(level).astype(int), density.shape).ravel()
@@ -107,9 +113,10 @@ def _shell_power(unfiltered: Array, density: Array, noise: float, spatial_axes: 
 def _improved(
     equations: Equations, penalty: Array, image: Array, misfit: Array, steps: int
 ) -> tuple[Array, Array]:
-    """Preconditioned conjugate gradients. Unlike SciPy's, it carries on from a known `misfit`.
+    """Return the image and its misfit after `steps` of preconditioned conjugate gradients.
 
-    That is right - R image, of which each evaluation may take a pass over all the data.
+    The `misfit` is right - R image. Finding it may take a pass over all the data, so it is carried
+    along, which SciPy's solver cannot do.
     """
 
     def filtered(values: Array, gain: Array) -> Array:

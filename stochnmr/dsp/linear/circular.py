@@ -15,7 +15,11 @@ from stochnmr.stream import Array
 
 
 class CircularKernel:
-    """Estimates k in y(n) = sum_m k(m) x(n-m), with n-m taken around the cycle."""
+    """Estimates k in y(n) = sum_m k(m) x(n-m), with n-m taken around the cycle.
+
+    "least-squares", "correlation" and `ridge` are as for Correlator. "hadamard" is for one
+    transmitter that plays an m-sequence, and is exact for it.
+    """
 
     def __init__(
         self,
@@ -27,6 +31,7 @@ class CircularKernel:
         self._least_squares = LeastSquares(ridge)
 
     def __call__(self, cycle: MeanCycle, final: bool = True) -> KernelEstimate:
+        """Return the kernel of a mean cycle. Unless `final`, least squares need not converge."""
         x = cycle.excitation.T
         # The response and the samples of its error, as [row, receiver, pulse].
         rows = np.concatenate([cycle.response[np.newaxis], cycle.errors]).swapaxes(1, 2)
@@ -51,7 +56,7 @@ class CircularKernel:
         return without_dc_term(correlation, len(signs))[:, :, np.newaxis]
 
     def _fit(self, x: Array, rows: Array, pulses: int, final: bool) -> KernelEstimate:
-        """From the sums that the pulses behind the mean would have given."""
+        """Solve by least squares, from the lag sums that the averaged pulses would have given."""
         cycles = pulses / x.shape[1]
         cross, auto = cycles * self._products(rows, x), cycles * self._products(x, x)
         energies = cycles * np.vecdot(rows, rows).real

@@ -24,18 +24,24 @@ Solver = Callable[[Sequence[LagSums], bool], KernelEstimate]
 
 
 def _with_nothing_folded(state: dict[str, Any]) -> dict[str, Any]:
+    """Migrate a state from before gaps were folded."""
     parts = [part | {"toeplitz": 0.0, "folded_gaps": 0} for part in state["_closed"]]
     return state | {"_closed": parts}
 
 
 class Correlator(Stateful):
-    """Estimates k in y(n) = sum_m k(m) x(n-m), m = 0 .. lags-1, from sums of fixed size.
+    """Estimates the kernel k in y(n) = sum_m k(m) x(n-m), m = 0 .. lags-1, from sums of fixed size.
+
+    x is the excitation and y the response, so k is in units of response per unit of excitation. The
+    `method` "correlation" gives k(m) = sum_n y(n) conj x(n-m) / sum_n |x(n)|^2, which needs white
+    excitation. "least-squares" minimises the residual, whatever the excitation's spectrum, and is
+    exact while `folded_gaps` is zero. Where that spectrum is weak, a ridge holds the kernel towards
+    zero. Its size comes from the data, unless `ridge` gives it as a fraction of the mean power.
 
     The excitation is taken as zero before pulse 0. The first `discard` pulses, and the `lags` - 1
-    pulses after a gap, only supply the excitation that later pulses are correlated with.
-    Several `transmitters` or `receivers` are the columns of x or y. If x repeats after `period`
-    pulses, the errors come from whole cycles, and show only the noise that does not repeat.
-    Least squares is exact while `folded_gaps` is zero.
+    pulses after a gap, only supply the excitation that later pulses are correlated with. Several
+    `transmitters` or `receivers` are the columns of x or y. If x repeats after `period` pulses, the
+    errors come from whole cycles, and show only the noise that does not repeat.
     """
 
     saved: ClassVar[tuple[str, ...]] = (
@@ -48,7 +54,7 @@ class Correlator(Stateful):
         "_real",
     )
     migrations = (_with_nothing_folded,)
-    #: Whether all parts are taken to be of the same kernel.
+    #: Whether the sample is taken not to change, so that all partial sums have the same kernel.
     _is_steady: ClassVar[bool] = True
 
     def __init__(
@@ -90,16 +96,19 @@ class Correlator(Stateful):
 
     @property
     def pulses(self) -> int:
-        """How many pulses the sums hold."""
+        """The number of pulses in the sums."""
         return self._open_pulses + sum(part.pulses for part in self._parts)
 
     @property
     def folded_gaps(self) -> int:
-        """About how many gaps least squares treats approximately, since they were too many."""
+        """The rough number of gaps that least squares treats approximately, to bound its memory."""
         return sum(part.folded_gaps for part in self._parts)
 
     def update(self, excitation: ArrayLike, response: ArrayLike, start: int | None = None) -> None:
-        """Add pulses. `start` is the index of the first, needed only if some were skipped."""
+        """Add pulses, as arrays of shape (pulses,), or (pulses, channels) if there are several.
+
+        `start` is the index of the first, needed only if some were skipped.
+        """
         x, y = checked_pair(excitation, response, *self._channels)
         if len(x):
             self._take(x, y, checked_start(start, self._next))
@@ -114,7 +123,7 @@ class Correlator(Stateful):
         self._real = self._real and other._real
 
     def estimate(self) -> KernelEstimate:
-        """The kernel from all pulses so far."""
+        """Return the kernel from all pulses so far, or raise NoEstimateError if there are none."""
         return self.snapshot()(True)
 
     def frozen(self) -> Self:
@@ -127,7 +136,7 @@ class Correlator(Stateful):
         return twin
 
     def snapshot(self) -> Callable[[bool], KernelEstimate]:
-        """A solve of the present sums that may run while more pulses are added.
+        """Return a function that solves the present sums, and may run while more pulses are added.
 
         Its argument says whether the answer must be converged, or is only for a live display.
         """
@@ -171,7 +180,11 @@ class Correlator(Stateful):
             x, y = x[room:], y[room:]
 
     def _part_size(self) -> int:
-        """Parts grow with the record, and end with a cycle, or with a frame once that long."""
+        """Return how many pulses the open partial sum may hold.
+
+        The size grows with the pulses so far. It is a whole number of cycles if x repeats, and
+        otherwise of frames, once it exceeds one.
+        """
         closed = self.pulses - self._open_pulses
         size = max(closed // (PARTS * 2 // 3), self.lags // 2, 32)
         if self._period and closed >= self._period:

@@ -1,7 +1,8 @@
-"""The correlator's inner loop. It is `vector_fft`, with the work before and after it folded in.
+"""The correlator's inner loop: the FFT of `vector_fft`, fused with the work before and after it.
 
 The first pass reads the samples where they lie and sums their squares. Each stretch of the spectra
-is multiplied and added up while it is in the cache. Moving values costs as much as a pass does.
+is multiplied and added up while it is in the cache. That spares copies, each of which would cost as
+much as a pass of the FFT.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from stochnmr.stream import Array
 
 # Energies within which no product of spectra overflows or underflows in single precision.
 _SINGLE_RANGE = 1e24
-# The pieces of a frame that can hold some of its earlier part, which is a third at most.
+# The overlap is at most a third of a frame, so it lies within this many of the `RADIX` pieces.
 _EARLY_PIECES = 3
 
 
@@ -26,7 +27,10 @@ def _first_pass(
     squares: Memory,
     is_whole: bool,
 ) -> None:
-    """Of all `values`, or only of those after the first `lags`, whose `squares` it sums."""
+    """Do the FFT's first pass from `values` into `frame`, and sum the new values' `squares`.
+
+    The first `lags` values are not new. They are taken as zero unless `is_whole`.
+    """
     for row in rows:
         places = [(rows * piece + row) * LANES for piece in range(RADIX)]
         points = values.take(places)
@@ -56,10 +60,14 @@ def add_frames(
     down: Array,
     between: Array,
 ) -> int:
-    """Add Y conj X to spectra[0], and to any second row the same with x in place of y.
+    """Add each frame's Y conj X to spectra[0], and to any second row the same with x in place of y.
 
-    The frames overlap by `lags` values, over which y counts as zero. It stops before one that
-    single precision cannot hold, and gives the number of new values that it has summed.
+    The frames overlap by `lags` values, over which y counts as zero. `spectra` has the shape (1 or
+    2, size) and the order of `vector_fft`, and `room` is scratch with one row more. sum |x|^2 and
+    sum |y|^2 are added to `energies`. The last three arguments are the FFT's `factors`.
+
+    It stops before a frame whose products single precision cannot hold, and returns the number of
+    new values that it has summed.
     """
     size, reference = room.shape[1], room[0]
     rows, done = size // (RADIX * LANES), 0

@@ -13,9 +13,10 @@ from stochnmr.stream import Array
 
 
 class MeanCycle(NamedTuple):
-    """Row n is the mean of the pulses whose index is n modulo the period.
+    """The mean cycle, whose row n is the mean of the pulses with the index n modulo the period.
 
-    The root sum of squares of `errors`, over its first axis, is the response's standard deviation.
+    `excitation` has the shape (period, transmitters), and `response` (period, receivers). `errors`
+    holds samples of the response's error, along a further first axis.
     """
 
     excitation: Array
@@ -25,12 +26,16 @@ class MeanCycle(NamedTuple):
 
 
 def partial_sums(values: int) -> int:
-    """Into how many sums cycles of so many values are dealt. Their scatter gives the error."""
+    """Return how many partial sums to keep of a cycle of so many values: fewer, if it is long."""
     return min(max(2**21 // values, 4), PARTS)
 
 
 class CycleAverage(Stateful):
-    """A gap, or a cycle that is not complete, leaves some pulses of the cycle with fewer terms."""
+    """Averages the excitation and the response over cycles of `period` pulses.
+
+    The first `discard` pulses are left out. A gap or an unfinished cycle leaves some places in the
+    cycle with fewer terms. Cycles go to the partial sums in turn.
+    """
 
     saved = ("_played", "_heard", "_counts", "_energy", "_next", "_real")
 
@@ -48,6 +53,7 @@ class CycleAverage(Stateful):
 
     @property
     def pulses(self) -> int:
+        """The number of pulses in the sums."""
         return int(self._counts.sum())
 
     def update(self, excitation: ArrayLike, response: ArrayLike, start: int | None = None) -> None:
@@ -76,14 +82,14 @@ class CycleAverage(Stateful):
         self._real = self._real and other._real
 
     def repeating_share(self) -> float:
-        """How much of the excitation's energy is in the mean cycle: all, if the period is right."""
+        """Return the share of the excitation's energy that repeats: 1, if the period is right."""
         counts = np.maximum(self._counts.reshape(-1, self.period, 1).sum(axis=0), 1)
         return (
             float(np.sum(np.abs(self._played) ** 2 / counts) / self._energy) if self._energy else 1
         )
 
     def estimate(self) -> MeanCycle:
-        """With a column for each channel, even if there is one."""
+        """Return the mean cycle, or raise NoEstimateError while some place in it has no pulse."""
         counts = self._counts.reshape(-1, self.period, 1)
         heard = self._heard.reshape(len(counts), self.period, -1)
         whole = counts.sum(axis=0)

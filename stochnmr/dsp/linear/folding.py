@@ -1,9 +1,10 @@
-"""Folding the ends of many stretches into sums of fixed size, so that gaps cost no memory.
+"""Bounding the memory that gaps cost least squares, by an approximation that is called folding.
 
-The exact matrix R of least squares needs the excitation at both ends of every stretch. Folding puts
-a Toeplitz matrix T in its place, and adds (T - R) k0 to the right-hand side, for a pilot kernel k0.
-The residual and its gradient at k0 stay as they were. So the error is (T - R)(k - k0), a product of
-two small terms, and data without noise still give the true kernel.
+Gaps cut the data into unbroken stretches. The exact matrix R of the normal equations R k = c needs
+the excitation at both ends of every stretch, so its storage grows with each gap. Folding puts a
+Toeplitz matrix T in its place, and adds (T - R) k0 to c, where the pilot k0 is a first estimate of
+the kernel. The residual and its gradient at k0 stay as they were. So the error in the equations is
+(T - R)(k - k0), a product of two small terms, and data without noise still give the true kernel.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,24 +20,27 @@ from stochnmr.stream import Array
 
 # A pilot is fitted to this many pulses for each tap, if there are as many.
 _PULSES_PER_TAP = 16
-# A relative error of the kernel that is ten times that of a live solve.
+# Noise must put this relative error on a pilot for a live solve to do: ten times its tolerance.
 _LEAST_NOISE = 3e-3
 
 
 def most_gaps(taps: int) -> int:
-    """How many gaps the parts may hold before they are folded. `taps` is lags times inputs."""
+    """Return how many gaps the sums may hold before folding. `taps` is lags times inputs."""
     return min(max(2**20 // taps, 16), 128)
 
 
 def folded(
     parts: Sequence[LagSums], ridge: float | None, *, is_steady: bool, is_cyclic: bool
 ) -> list[LagSums]:
-    """The same parts, with those that have gaps folded.
+    """Return the partial sums, with those that have gaps folded.
 
-    Each few neighbours get a pilot of their own. That follows a changing sample, and keeps their
-    errors independent even where T is far from R, so that their scatter still gives sigma.
-    Under white excitation that does not repeat, T is near R. If the sample `is_steady` too, the
-    parts that are folded already give one pilot for all, which is far quicker.
+    `ridge` is as for LeastSquares. `is_steady` says that the sample does not change, and
+    `is_cyclic` that the excitation repeats.
+
+    In general each group of neighbouring parts gets a pilot of its own. That follows a changing
+    sample, and keeps the parts' errors independent even where T is far from R, so that their
+    scatter still gives sigma. Under white excitation that does not repeat, T is near R. If the
+    sample is steady too, the parts without gaps give one pilot for all, which is far quicker.
     """
     unbroken = [part for part in parts if not part.gaps]
     if is_steady and not is_cyclic and 2 * _pulses(unbroken) > _pulses(parts):
@@ -52,7 +56,7 @@ def _pulses(parts: Sequence[LagSums]) -> int:
 
 
 def _groups(parts: Sequence[LagSums]) -> Iterator[Sequence[LagSums]]:
-    """Runs of neighbours with enough pulses for a pilot. A short remainder joins the last."""
+    """Yield groups of neighbours with enough pulses for a pilot. A short rest joins the last."""
     enough, first, held, left = _PULSES_PER_TAP * parts[0].taps, 0, 0, _pulses(parts)
     for stop, part in enumerate(parts, 1):
         held, left = held + part.pulses, left - part.pulses
@@ -62,7 +66,7 @@ def _groups(parts: Sequence[LagSums]) -> Iterator[Sequence[LagSums]]:
 
 
 def _fold_group(parts: Sequence[LagSums], ridge: float | None, is_cyclic: bool) -> list[LagSums]:
-    """Fold neighbours at their own exact solution."""
+    """Fold a group of neighbouring parts, with the solution of their own sums as the pilot."""
     if not any(part.gaps for part in parts):
         return list(parts)
     whole = total(parts)
@@ -80,7 +84,7 @@ def _fold_group(parts: Sequence[LagSums], ridge: float | None, is_cyclic: bool) 
 
 
 def _white_pilot(sums: LagSums, ridge: float | None) -> Array:
-    """A live solve, unless the noise is so low that its tolerance would show."""
+    """Return a pilot for white excitation: a live solve, unless the noise is too low for that."""
     kernel = LeastSquares(ridge)([sums], False).kernel
     residual = sums.heard - np.vecdot(kernel, sums.products[: len(kernel)]).real.sum(axis=-1)
     if np.all(residual * sums.taps > _LEAST_NOISE**2 * sums.heard * sums.pulses):
@@ -89,13 +93,13 @@ def _white_pilot(sums: LagSums, ridge: float | None) -> Array:
 
 
 def _toeplitz(part: LagSums, is_white: bool) -> Array:
-    """The first column of T. What was folded before must not pass through the window again."""
+    """Return the first column of T. What earlier folds put in it is not windowed a second time."""
     auto = part.products[len(part.heard) :] - part.toeplitz
     return part.toeplitz + (welch(auto) if is_white else welch(auto, part.heads, part.tails))
 
 
 def _fold(part: LagSums, toeplitz: Array, pilot: Array) -> LagSums:
-    """The part with a Toeplitz matrix, as of one stretch with silence at both ends."""
+    """Return the part with T for its matrix, stored as one stretch with zeros at both ends."""
     cross, auto = np.split(part.products, [len(pilot)])
     excess = _times(part._replace(products=np.concatenate([cross, auto - toeplitz])), pilot)
     heard = part.heard - np.vecdot(pilot, excess).real.sum(axis=-1)
@@ -114,7 +118,7 @@ def _fold(part: LagSums, toeplitz: Array, pilot: Array) -> LagSums:
 def _with_errors(
     parts: Sequence[LagSums], toeplitz: Array, kernel: Array, errors: Array
 ) -> list[LagSums]:
-    """Parts with the same total, and a scatter from which T gives the `errors` that R gave.
+    """Return parts with the same total, whose scatter gives the same `errors` under T as under R.
 
     Only those with gaps are changed.
     """
@@ -133,5 +137,5 @@ def _with_errors(
 
 
 def _times(sums: LagSums, kernel: Array) -> Array:
-    """R k, in the units of the sums."""
+    """Return R k, in the units of the sums."""
     return NormalEquations(sums, np.ones_like(sums.played)).times(kernel)

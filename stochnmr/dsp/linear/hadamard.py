@@ -7,7 +7,10 @@ from stochnmr.stream import Array
 
 
 def hadamard_correlation(signs: Array, response: Array, lags: int) -> Array:
-    """sum_n y(n) s(n-m) around one cycle of +-1 values s, along the last axis of `response`.
+    """Return c(m) = sum_n y(n) s(n-m), m = 0 .. lags-1, around one cycle of an m-sequence s.
+
+    `signs` holds s as +-1, and `response` holds y along its last axis, which becomes that of the
+    lags. If s is not an m-sequence, it raises InputError.
 
     Bit n-m of an m-sequence is the parity of some of the register's stages at n. So with y sorted
     by the register's state, each lag is one row of the Hadamard matrix.
@@ -38,7 +41,7 @@ def _not_an_m_sequence(period: int) -> InputError:
 
 
 def _transform(values: Array) -> None:
-    """In place, by additions and subtractions alone."""
+    """Apply the Walsh-Hadamard transform along the last axis, in place."""
     for stage in range(values.shape[-1].bit_length() - 1):
         first, second = values.reshape(-1, 2, 2**stage).swapaxes(0, 1)
         difference = first - second
@@ -47,7 +50,7 @@ def _transform(values: Array) -> None:
 
 
 def without_dc_term(correlation: Array, period: int) -> Array:
-    """The kernel k of L lags, from c(m) = (period + 1) k(m) - sum k along the last axis.
+    """Return the kernel k from its correlation c(m) = (period + 1) k(m) - sum k, on the last axis.
 
     An m-sequence's autocorrelation is -1, not 0, away from lag zero. Summing c gives sum k.
     """

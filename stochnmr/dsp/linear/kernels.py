@@ -1,4 +1,7 @@
-"""From lag sums to a kernel [output, input, lag] and samples of its error."""
+"""Solving lag sums for a kernel [output, input, lag], and for samples of its error.
+
+R, c and their units are those of `normal_equations`. P is the ridge's matrix.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -16,15 +19,18 @@ from stochnmr.dsp.partial_sums import error_samples, shrinkage
 from stochnmr.progress import report_progress
 from stochnmr.stream import Array
 
-# Fractions of the excitation's mean power.
+# As fractions of the excitation's mean power: the level below which the ridge acts, the ridge that
+# is tried first, and the least ridge.
 _WEAK = 0.02
 _PILOT_RIDGE = 1e-3
 _LEAST_RIDGE = {4: 1e-6, 8: 1e-9}  # by the bytes in a float, to stay above rounding errors
 
+# A live solve pools the partial sums into this many, since each costs a solve for its error.
 _LIVE_PARTS = 8
 # A live solve stops at this relative residual, or at this share of the error if that is more.
 _LIVE_TOLERANCE = 3e-4
 _LIVE_SHARE = 0.05
+# Live errors are found anew once the pulses have grown by this factor, and only scaled until then.
 _LIVE_ERROR_REFRESH = 1.1
 _ERROR_TOLERANCE = 0.02
 # In points of the spectrum: how far the power of folded sums leaks beyond the edge of a band.
@@ -32,7 +38,10 @@ _LEAK = 6
 
 
 def by_correlation(parts: Sequence[LagSums], final: bool = True) -> KernelEstimate:
-    """k(m) = sum_n y(n) conj x(n-m) / sum_n |x(n)|^2."""
+    """Return the kernel k(m) = sum_n y(n) conj x(n-m) / sum_n |x(n)|^2, with its errors.
+
+    `final` has no effect: it is there so that LeastSquares is called alike.
+    """
     whole = total(parts)
     require_excitation(whole.played.min())
     errors = error_samples(
@@ -49,7 +58,7 @@ def _share(part: LagSums, whole: LagSums) -> float:
 
 
 def has_power_throughout(sums: LagSums) -> bool:
-    """Whether no frequency is so weakly excited that a ridge would act on it."""
+    """Return whether every frequency is excited so strongly that no ridge would act on it."""
     if not sums.played.all():
         return False
     equations = NormalEquations(sums._replace(heads=(), tails=()), sums.played)
@@ -57,7 +66,10 @@ def has_power_throughout(sums: LagSums) -> bool:
 
 
 class _Fit(NamedTuple):
-    """For one output. The kernel is in the units of the equations, and is one row long."""
+    """The solution for one output: its kernel [1, input, lag], and the spectrum of its ridge.
+
+    Both are in the units of the equations.
+    """
 
     kernel: Array
     penalty: Array
@@ -66,13 +78,13 @@ class _Fit(NamedTuple):
 
 
 class LeastSquares:
-    """The kernel that minimises sum_n |y(n) - sum_m k(m) x(n-m)|^2, for all inputs jointly.
+    """Finds the kernel that minimises sum_n |y(n) - sum_m k(m) x(n-m)|^2, for all inputs jointly.
 
     A ridge holds the kernel's spectrum towards zero, but only at frequencies where the excitation
     is weak, or while the pulses are fewer than twice the taps. It is the ratio of the residual's
     variance to that of a tap, unless `ridge` gives it as a fraction of the mean excitation power.
-    Live estimates start from the last one; a final estimate depends on the sums alone.
-    `smooth` is as for NormalEquations.
+    Live estimates start from the last one; a final estimate depends on the sums alone. `smooth` is
+    as for NormalEquations.
     """
 
     def __init__(self, ridge: float | None = None, smooth: Array | None = None) -> None:
@@ -83,6 +95,7 @@ class LeastSquares:
         self._known_errors: KernelEstimate | None = None
 
     def __call__(self, parts: Sequence[LagSums], final: bool) -> KernelEstimate:
+        """Solve the total of `parts`: to convergence if `final`, or else roughly, for a display."""
         whole = self._total(parts)
         equations, fits = self._fit_all(whole, final)
         kernel = np.concatenate([fit.kernel for fit in fits]) / equations.unit
@@ -103,14 +116,18 @@ class LeastSquares:
         return KernelEstimate(kernel, errors, whole.pulses, _weakest_power(equations))
 
     def given_errors(self, whole: LagSums, cross_errors: Array, final: bool) -> KernelEstimate:
-        """The same from one set of sums, and samples of the error in the outputs' products."""
+        """Solve one set of sums whose errors are known, and need no partial sums.
+
+        `cross_errors` [sample, output, input, lag] holds samples of the error in the outputs'
+        products.
+        """
         equations, fits = self._fit_all(whole, final)
         kernel = np.concatenate([fit.kernel for fit in fits]) / equations.unit
         errors = _errors(equations, fits, cross_errors / equations.unit, 200 if final else 10)
         return KernelEstimate(kernel, errors, whole.pulses, _weakest_power(equations))
 
     def _total(self, parts: Sequence[LagSums]) -> LagSums:
-        """From one live solve to the next, mostly the last part alone has changed."""
+        """Add up the parts. The total of all but the last is kept, since those seldom change."""
         *earlier, last = parts
         if not earlier:
             return last
@@ -162,7 +179,7 @@ class LeastSquares:
 
 
 def _weakest_power(equations: NormalEquations) -> Array:
-    """At the ascending frequencies of the kernel's FFT."""
+    """Return the power of the weakest mix of inputs, at the kernel's ascending frequencies."""
     return np.asarray(equations.power[0].take(places(equations.lags, equations.size)))
 
 
@@ -173,7 +190,10 @@ def _misfits(
     kernel: Array,
     precision: type,
 ) -> Array:
-    """c_g - R_g k for each part g: its residual, correlated with its excitation."""
+    """Return c_g - R_g k for each part g: its residual, correlated with its excitation.
+
+    It is enlarged for what the fit has absorbed, as in `partial_sums.error_samples`.
+    """
     unfitted = np.sqrt(max(1 - kernel[0].size / whole.pulses, 0.1))
     misfits = np.empty((len(parts) if len(parts) > 1 else 0, *kernel.shape), complex)
     scaled = kernel * equations.unit
@@ -188,10 +208,10 @@ def _misfits(
 
 
 def _errors(equations: NormalEquations, fits: list[_Fit], misfits: Array, steps: int) -> Array:
-    """(R + P)^-1 (misfit + P u) for each row of `misfits`.
+    """Return the samples of the kernel's error: (R + P)^-1 (misfit + P u) for each of `misfits`.
 
-    u is noise as large as the kernel: it stands for the truth that the ridge hides where there
-    was no excitation.
+    u is noise as large as the kernel: it stands for the truth that the ridge hides where there was
+    no excitation.
     """
     errors = np.empty_like(misfits)
     for output, fit in enumerate(fits if len(misfits) else []):
@@ -208,9 +228,10 @@ def _errors(equations: NormalEquations, fits: list[_Fit], misfits: Array, steps:
 
 
 def _unknown_beside_bands(equations: NormalEquations, kernel: Array, rows: int) -> Array:
-    """Noise as large as the kernel, where folded sums show power that has only leaked there.
+    """Return further errors for the frequencies at which folded sums show only leaked power.
 
-    That is beside a weak band, where the power is under half of the greatest nearby.
+    Those lie beside a weak band, where the power is under half of the greatest nearby. Nothing is
+    known of the kernel there, so the errors are noise as large as the kernel itself.
     """
     order, reach = sorting(equations.size), _LEAK * equations.size // equations.lags
     power = equations.power[:, order]

@@ -13,13 +13,15 @@ from stochnmr.stream import Array
 class LagSums(NamedTuple):
     """Sums over a set of pulses n, for lags m = 0 .. L-1, inputs x_i and outputs y_r.
 
+    pulses: how many there are
     products[r, i, m]: sum y_r(n) conj x_i(n-m). For least squares the rows of the outputs are
         followed by one for each input j, of sum x_j(n) conj x_i(n-m)
     energies: sum |x_i|^2 for each input, then sum |y_r|^2 for each output
     heads, tails: for least squares, the L rows of x before the start and before the end of
         each unbroken stretch of the set
-    toeplitz: the share of the inputs' rows of `products` that stands for folded stretches, or 0
-    folded_gaps: how many gaps lay between those. `folding` says what that is
+    toeplitz: the part of the inputs' rows of `products` that stands for stretches whose ends
+        are no longer kept, as the module `folding` explains; or 0
+    folded_gaps: how many gaps lay between those stretches
     """
 
     pulses: int
@@ -32,26 +34,26 @@ class LagSums(NamedTuple):
 
     @property
     def gaps(self) -> int:
-        """How many gaps lie between the stretches whose ends are kept."""
+        """The number of gaps between the stretches whose ends are kept."""
         return max(len(self.heads) - 1, 0)
 
     @property
     def taps(self) -> int:
-        """How many values the kernel of one output has: lags times inputs."""
+        """The number of values in the kernel of one output: lags times inputs."""
         return int(self.products[0].size)
 
     @property
     def played(self) -> Array:
-        """The energy of each input."""
+        """The energy of each input, sum |x_i|^2."""
         return self.energies[: self.products.shape[1]]
 
     @property
     def heard(self) -> Array:
-        """The energy of each output."""
+        """The energy of each output, sum |y_r|^2."""
         return self.energies[self.products.shape[1] :]
 
     def joined(self, later: "LagSums") -> "LagSums":
-        """The sums over the pulses of both."""
+        """Return the sums over the pulses of both."""
         heads, tails = later.heads, self.tails
         # Where one stretch carries on from another, the two ends cancel in the normal equations.
         if heads and tails and np.array_equal(heads[0], tails[-1]):
@@ -67,7 +69,7 @@ class LagSums(NamedTuple):
         )
 
     def scaled(self, factor: float) -> "LagSums":
-        """The sums of the same pulses, had x and y been `factor` times as large."""
+        """Return the sums of the same pulses, had x and y been `factor` times as large."""
         heads, tails = (tuple(factor * e for e in edges) for edges in (self.heads, self.tails))
         return self._replace(
             products=factor**2 * self.products,
@@ -79,11 +81,12 @@ class LagSums(NamedTuple):
 
 
 def total(parts: Sequence[LagSums]) -> LagSums:
+    """Return the sums over the pulses of all `parts`, of which there must be one at least."""
     return reduce(LagSums.joined, parts)
 
 
 def pooled(parts: Sequence[LagSums], most: int) -> list[LagSums]:
-    """At most `most` parts of like size, made by joining the smallest neighbours."""
+    """Return at most `most` parts of like size, made by joining the smallest neighbours."""
     pool = list(parts)
     while len(pool) > most:
         pairs = [first.pulses + second.pulses for first, second in pairwise(pool)]

@@ -18,14 +18,17 @@ _EDGE_BATCH = 2**14
 
 
 class NormalEquations:
-    """R h = c, with R[i, j] = sum_n conj x(n-i) x(n-j) and c[i] = sum_n conj x(n-i) y(n).
+    """Equations R h = c, with R[i, j] = sum_n conj x(n-i) x(n-j), c[i] = sum_n conj x(n-i) y(n).
 
     R is the Toeplitz matrix of the autocorrelation, plus U^H U for each head and minus U^H U for
     each tail, where U h is what the pulses before that edge contribute to the response after it.
     With several inputs R has such a block for each pair. The last two axes of h are input and lag.
-    Each input is divided by the root of its `energy`, so h is the kernel times that root, `unit`.
-    `smooth`, shaped as the inputs' rows of the products, is an autocorrelation to take `power`
-    from in their place: many short stretches make theirs too noisy to show a weak band.
+
+    Each input is divided by the square root of its `energy`, which is kept as `unit`. So h is the
+    kernel times `unit`, and R is near the identity for white excitation.
+
+    `smooth` is an autocorrelation from which to take `power`, shaped as the inputs' rows of the
+    products. It is for sums of many short stretches, whose own is too noisy to show a weak band.
     """
 
     def __init__(
@@ -48,14 +51,14 @@ class NormalEquations:
         ]
 
     def _batches(self, edges: list[Array]) -> Iterator[Array]:
-        """A few edges at a time, as [edge, input, lag] and in the units of the equations."""
+        """Yield a few edges at a time, as [edge, input, lag] and in the units of the equations."""
         count = max(1, _EDGE_BATCH // (self.size * self.inputs))
         for first in range(0, len(edges), count):
             batch = np.array(edges[first : first + count])
             yield batch.reshape(len(batch), self.lags, -1).mT * (1 / self.unit)
 
     def _spectrum_of(self, correlation: Array) -> Array:
-        """The matrix [i, j, frequency] that acts as the Toeplitz blocks do."""
+        """Return the matrix [i, j, frequency] that acts on spectra as the Toeplitz blocks do."""
         half = forward(correlation, self.size)
         if self.inputs == 1:
             return np.asarray(2 * half.real - correlation[..., :1].real)
@@ -71,7 +74,7 @@ class NormalEquations:
 
     @property
     def power(self) -> Array:
-        """The excitation's power at `size` frequencies, through Parzen's low-leakage window.
+        """The excitation's power at `size` frequencies, with a mean near 1, under Parzen's window.
 
         It has a row for each uncorrelated combination of the inputs, the weakest first. The
         frequencies are in the order of `forward`.
@@ -79,14 +82,17 @@ class NormalEquations:
         return self._modes[0]
 
     def _matrix(self, gain: Array) -> Array:
-        """The matrix that multiplies each of those combinations by its `gain`."""
+        """Return the matrix that multiplies each combination of inputs in `power` by its `gain`."""
         if (vectors := self._modes[1]) is None:
             return gain[np.newaxis].astype(self._symbol.dtype)
         matrix: Array = np.einsum("fik,kf,fjk->ijf", vectors, gain, vectors.conj())
         return matrix.astype(self._symbol.dtype)
 
     def rough(self, tolerance: float) -> Self:
-        """Cheaper equations that are right to `tolerance`, given power at every frequency."""
+        """Return a cheaper copy, in single precision and without edges too small to matter.
+
+        It is right to the relative `tolerance` if the excitation has power at every frequency.
+        """
         rough = copy.copy(self)
         rough._symbol = self._symbol.astype(np.float32 if self.inputs == 1 else np.complex64)
         rough._edges = [(sign, edge.astype(np.complex64)) for sign, edge in self._edges]
@@ -95,11 +101,11 @@ class NormalEquations:
         return rough
 
     def filtered(self, kernel: Array, gain: Array) -> Array:
-        """The kernel times the Toeplitz matrix whose spectrum is `gain`."""
+        """Multiply by the Toeplitz matrix whose spectrum is `gain`, which is shaped as `power`."""
         return self._times(self._matrix(gain), [], kernel)
 
     def times(self, kernel: Array) -> Array:
-        """R h."""
+        """Return R h for each row h of `kernel` [row, input, lag]."""
         return self._times(self._symbol, self._edges, kernel.astype(self._auto.dtype, copy=False))
 
     def _times(self, matrix: Array, edges: list[tuple[int, Array]], kernel: Array) -> Array:
@@ -118,9 +124,10 @@ class NormalEquations:
     def solve(
         self, right: Array, penalty: Array, guess: Array | None, tolerance: float, steps: int
     ) -> tuple[Array, bool]:
-        """Solve (R + P) h = each row of `right`, and say if all converged.
+        """Solve (R + P) h = b for each b in `right` [row, input, lag]; also say if all converged.
 
-        P is the Toeplitz matrix whose spectrum is `penalty`.
+        P is the Toeplitz matrix whose spectrum is `penalty`, shaped as `power`. The iteration
+        starts from `guess` or zero, and ends at the relative residual `tolerance` or after `steps`.
         """
         # Part white, so that chance ripples in a short record's spectrum are not inverted.
         floor = np.minimum(10 * self.power, 1)
@@ -153,7 +160,7 @@ class NormalEquations:
         tolerance: float,
         steps: int,
     ) -> bool:
-        """Preconditioned conjugate gradients, in place. SciPy's would take one row at a time."""
+        """Run preconditioned conjugate gradients in place. SciPy's would take one row at a time."""
         direction, last = np.zeros_like(found), np.ones_like(_dots(found, found))
         for step in range(steps):
             # One step at least, so that a warm start always takes in the newest pulses.
@@ -177,10 +184,10 @@ def _parzen(lags: int) -> Array:
 
 
 def _summed(terms: Array) -> Array:
-    """Over the inputs, with no copy if there is one."""
+    """Sum over the inputs, with no copy if there is only one."""
     return terms[..., 0, :] if terms.shape[-2] == 1 else terms.sum(axis=-2)
 
 
 def _dots(first: Array, second: Array) -> Array:
-    """The real inner product of each pair of rows, shaped to multiply them."""
+    """Return the real inner product of each pair of rows, shaped to multiply them."""
     return np.asarray(np.vecdot(first, second).real.sum(axis=-1)[:, np.newaxis, np.newaxis])

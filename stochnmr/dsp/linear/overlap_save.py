@@ -32,7 +32,7 @@ class OverlapSave(Stateful):
         self.lags = lags
         self.size = max(_MIN_FRAME, 1 << (3 * lags - 1).bit_length())
         self.hop = self.size - lags
-        #: Of x and y: a frame that does not lie whole in one piece of the input is gathered here.
+        #: A row each for x and y, in which a frame is gathered if it does not lie whole in a block.
         self.frames = np.zeros((2, self.size), np.complex64)
         self.filled = 0
         self.spectra = aligned(np.zeros((1 + autocorrelate, self.size), bool), complex)
@@ -44,23 +44,26 @@ class OverlapSave(Stateful):
         backward(np.zeros(SMALLEST, complex), 1)
 
     def state(self) -> dict[str, Any]:
+        """Return the state, with the spectra in an order that is the same on every processor."""
         return super().state() | {"spectra": tiles_transposed(self.spectra)}
 
     def restore(self, state: Mapping[str, Any]) -> None:
+        """Go on from a state, which may have been saved on a processor with other vectors."""
         super().restore(state)
         self.frames = self.frames[:2]  # a further row was only room to work in
         self.spectra = aligned(tiles_transposed(self.spectra), complex)
 
     def history(self) -> Array:
-        """The latest `lags` values of x, oldest first."""
+        """Return the latest `lags` values of x, oldest first."""
         return self.frames[0, self.filled : self.filled + self.lags].copy()
 
     def remember(self, x: Array) -> None:
-        """Extend the history of x without summing. Only for use while the sums are clear."""
+        """Extend the history of x without summing. Call it only while the sums are empty."""
         self._widen(x.dtype)
         self.frames[0, : self.lags] = np.append(self.history(), x[-self.lags :])[-self.lags :]
 
     def add(self, x: Array, y: Array) -> None:
+        """Add the products of the next pulses, given as vectors of one length."""
         self._widen(x.dtype, y.dtype)
         x, y = (
             np.ascontiguousarray(x, self.frames.dtype),
@@ -84,11 +87,14 @@ class OverlapSave(Stateful):
                 self._begin_frame(self.frames[0, hop:])
 
     def read(self) -> tuple[Array, Array]:
-        """The lag products, a row each, and the energies of x and y, buffered values included."""
+        """Return the lag products and the energies of x and y, with the unfinished frame's.
+
+        The products have a row of `lags` values for y, and a second for x if it is autocorrelated.
+        """
         return self._finished(aligned(self.spectra, complex))
 
     def take(self) -> tuple[Array, Array]:
-        """Read the sums and start them afresh. The history is kept."""
+        """Return what `read` does, and empty the sums. The history is kept."""
         sums = self._finished(self.spectra)
         self._begin_frame(self.history())
         self.spectra.view(np.uint8)[:] = 0
@@ -126,12 +132,12 @@ class OverlapSave(Stateful):
 
 @lru_cache(4)
 def _room(rows: int, size: int, dtype: "np.dtype[np.generic]", thread: int) -> Array:
-    """To work in. Each thread has its own."""
+    """Return scratch memory. `thread` is in the cache's key, so that each thread has its own."""
     return aligned_empty((rows, size), dtype)
 
 
 def _sealed(values: Array) -> Array:
-    """numba would compile once for arrays that are read-only and again for others."""
+    """Return a read-only view, or numba would compile for writable arrays a second time."""
     view = values.view()
     view.flags.writeable = False
     return view

@@ -10,7 +10,7 @@ _MIN_FRAME = 4096
 
 
 class OverlapSaveMatrix(Stateful):
-    """`OverlapSave` for x and y with a column for each channel, in double precision."""
+    """Does the work of `OverlapSave` for several inputs and outputs, in double precision."""
 
     saved = ("frames", "filled", "spectra", "energies")
 
@@ -25,13 +25,16 @@ class OverlapSaveMatrix(Stateful):
         self.energies = np.zeros(inputs + outputs)
 
     def history(self) -> Array:
+        """Return the latest rows of x, oldest first, with the shape (lags, inputs)."""
         return self.frames[self._outputs :, self.filled : self.filled + self.lags].T.copy()
 
     def remember(self, x: Array) -> None:
+        """Extend the history of x without summing. Call it only while the sums are empty."""
         recent = np.concatenate([self.history(), x[-self.lags :].reshape(-1, self._inputs)])
         self._begin_frame(recent[-self.lags :])
 
     def add(self, x: Array, y: Array) -> None:
+        """Add the products of the next pulses, given with a column for each channel."""
         rows = np.column_stack([y, x])
         while len(rows):
             count = min(len(rows), self.hop - self.filled)
@@ -43,10 +46,12 @@ class OverlapSaveMatrix(Stateful):
                 self._begin_frame(self.history())
 
     def read(self) -> tuple[Array, Array]:
+        """Return the `products` and `energies` of a LagSums, with the unfinished frame's."""
         spectra, energies = self._with_open_frame()
         return fft.ifft(spectra)[..., : self.lags].copy(), energies
 
     def take(self) -> tuple[Array, Array]:
+        """Return what `read` does, and empty the sums. The history is kept."""
         sums = self.read()
         self._begin_frame(self.history())
         self.spectra[:] = 0

@@ -22,7 +22,10 @@ SPANS_IN_A_ROW = 4
 
 
 class _Spans(Correlator):
-    """Pulse n lies in span n // `_step`. `_spans` has the number of each closed part."""
+    """A correlator that keeps one partial sum for each span of `step` pulses.
+
+    Pulse n lies in span n // `_step`. `_spans` holds the span of each closed part.
+    """
 
     saved: ClassVar[tuple[str, ...]] = (*Correlator.saved, "_step", "_span", "_spans")
     _is_steady = False
@@ -33,6 +36,7 @@ class _Spans(Correlator):
         self._spans: list[int] = []
 
     def merge(self, other: Correlator) -> None:
+        """Raise InputError, since sums that follow a changing sample do not add."""
         raise InputError("an estimate that follows a changing sample cannot be merged with another")
 
     def _enter(self, span: int) -> None:
@@ -55,7 +59,7 @@ class _Spans(Correlator):
         return sys.maxsize
 
     def _thinned(self, parts: list[LagSums]) -> list[LagSums]:
-        """Only a part that has just been closed can share its span with another."""
+        """Join the part that has just been closed to the one before, if they share a span."""
         if len(parts) == len(self._spans):
             return parts
         if self._spans[-1:] == [self._span]:
@@ -76,7 +80,10 @@ def _grouped(keys: list[int], parts: list[LagSums]) -> dict[int, list[LagSums]]:
 
 
 class SlidingCorrelator(_Spans):
-    """From the latest `window` pulses, and up to a sixteenth more."""
+    """Estimates the kernel from the latest `window` pulses, and up to a sixteenth more.
+
+    The other arguments are those of Correlator.
+    """
 
     def __init__(self, window: int, *arguments: Any, **options: Any) -> None:
         super().__init__(-(-window // _SPANS_IN_A_WINDOW), *arguments, **options)
@@ -87,10 +94,11 @@ class SlidingCorrelator(_Spans):
 
 
 class ForgettingCorrelator(_Spans):
-    """Gives the pulse that is d before the latest the weight exp(-d / `memory`).
+    """Estimates the kernel with the weight exp(-d / `memory`) on the pulse d before the latest.
 
     That is the plain estimate from x(n) g^n and y(n) g^n, with g = exp(1 / (2 memory)), but for a
-    factor g^m at lag m. So the normal equations keep their form, and stay exact.
+    factor g^m at lag m. So the normal equations keep their form, and stay exact. The other
+    arguments are those of Correlator.
     """
 
     def __init__(self, memory: int, *arguments: Any, **options: Any) -> None:
@@ -121,7 +129,11 @@ class ForgettingCorrelator(_Spans):
 
 
 class KernelSeries(_Spans):
-    """A kernel for every `interval` pulses. To stay within `rows`, the interval is doubled."""
+    """Estimates a kernel for every `interval` pulses, as the rows of a waterfall.
+
+    The interval doubles whenever there would be more than `rows` of them. The other arguments are
+    those of Correlator.
+    """
 
     saved = (*_Spans.saved, "_first")
 
@@ -146,7 +158,10 @@ class KernelSeries(_Spans):
             self._spans, self._parts = list(groups), [total(one) for one in groups.values()]
 
     def series(self) -> Callable[[bool], dict[float, KernelEstimate]]:
-        """Like `snapshot`, but gives the kernel of each row by the index of its middle pulse."""
+        """Return a function, as `snapshot` does, that gives each row's kernel by its middle pulse.
+
+        Rows with too few pulses are left out.
+        """
         numbers = [span // SPANS_IN_A_ROW for span in (*self._spans, self._span)]
         rows = _grouped(numbers, self._all_parts())
         interval, first, stop, real = (

@@ -13,12 +13,17 @@ _HANN = {-1: -0.25, 0: 0.5, 1: -0.25}
 
 
 def welch(auto: Array, heads: Sequence[Array] = (), tails: Sequence[Array] = ()) -> Array:
-    """t[j, i, d] = sum_m w(m) w(m+d) R[(i, m+d), (j, m)] / sum_m w(m)^2, for Hann's window w.
+    """Return the first column t of a Toeplitz matrix near R, with the shape of `auto`.
 
-    This is Welch's estimate of the autocorrelation from the rows of the fit. Its spectrum is never
-    negative, and leaks little into bands without excitation. `auto` is the first column of R. Down
-    each diagonal R changes by the lag products of the `heads` less those of the `tails`, which are
-    as in LagSums. They may be left out if the excitation has power at every frequency.
+        t[j, i, d] = sum_m w(m) w(m+d) R[(i, m+d), (j, m)] / sum_m w(m)^2
+
+    i and j are inputs, m and d are lags, and w is Hann's window. This is Welch's estimate of the
+    autocorrelation, with the last `lags` values of x at each pulse as a segment. Its spectrum is
+    never negative, and leaks little into bands without excitation.
+
+    `auto` [j, i, d] is the first column of R. Down each diagonal R changes by the lag products of
+    the `heads` less those of the `tails`, which are as in LagSums. They may be left out if the
+    excitation has power at every frequency.
     """
     lags = auto.shape[-1]
     lag, size = np.arange(lags), fft.next_fast_len(2 * lags)
@@ -26,14 +31,14 @@ def welch(auto: Array, heads: Sequence[Array] = (), tails: Sequence[Array] = ())
     turn = 2j * np.pi / (lags + 1)
 
     def summed(harmonic: int, stop: Array) -> Array:
-        """The sum of that harmonic over m < `stop`."""
+        """Return sum_m exp(turn harmonic (m+1)) over 0 <= m < `stop`."""
         if not harmonic % (lags + 1):
             return stop
         step = np.exp(turn * harmonic)
         return np.asarray(step * (np.exp(turn * harmonic * stop) - 1) / (step - 1))
 
     def products(weight: Array) -> Array:
-        """sum_p weight(p) v_j(p) conj v_i(p+d), for the edges v in reverse order of time."""
+        """Return sum_p weight(p) v_j(p) conj v_i(p+d), for the edges v reversed in time."""
         spectra = fft.fft(edges * weight, size)
         return np.asarray(fft.fft(np.einsum("ejf,eif->jif", spectra, signed))[..., :lags] / size)
 

@@ -15,27 +15,29 @@ from stochnmr.stream import Array
 Sums = dict[str, Array]
 
 _LEAST_BATCH = 2**16
-# So many times the memory of the kernels: a batch's own fit and edges then cost about 1%.
+# A batch is at least so many times the kernels' memory. Its own fit and edges then cost about 1%.
 _MEMORIES = 64
 
 
 def batch_size(memory: int) -> int:
-    """The pulses in a batch, for sums whose terms span `memory` pulses."""
+    """Return the pulses in a batch, a power of two, for sums whose terms span `memory` pulses."""
     return max(_LEAST_BATCH, 1 << (_MEMORIES * memory - 1).bit_length())
 
 
 class Batches(Stateful, ABC):
-    """Batches begin at multiples of `batch`, and the sums of each depend on its pulses alone.
+    """The base of the estimators that hold pulses back, and sum them a batch at a time.
 
-    So the result is the same however the pulses are cut into blocks or shared among workers. A
-    batch is held until the next is a quarter full, so that the last is never too short to fit.
+    Batches begin at multiples of `batch`, and the sums of each depend on its pulses alone. So the
+    result is the same however the pulses are cut into blocks or shared among workers. A batch is
+    held until the next is a quarter full, so that the last is never too short to fit. The first
+    `discard` pulses are left out.
     """
 
     saved: ClassVar[tuple[str, ...]] = ("sums", "_held", "_first", "_next")
 
     def __init__(self, channels: int, batch: int, discard: int) -> None:
         self.batch = batch
-        #: Replaced and never changed, so that a copy can share them.
+        #: The sums of the closed batches. They are replaced, not changed, so copies can share them.
         self.sums: Sums = {}
         self._discard = discard
         self._buffer = np.empty((channels, batch + batch // 4), complex)
@@ -43,7 +45,10 @@ class Batches(Stateful, ABC):
 
     @abstractmethod
     def _sums_of(self, runs: list[Array]) -> Sums:
-        """Of one batch, given as unbroken runs with a row for each channel. Empty if too short."""
+        """Return the sums of one batch, or none if it is too short.
+
+        `runs` are its unbroken stretches, each as [channel, pulse].
+        """
 
     def _hold(self, channels: Sequence[Array], start: int | None) -> None:
         start = checked_start(start, self._next)
@@ -83,7 +88,7 @@ class Batches(Stateful, ABC):
         return twin
 
     def closed(self) -> Self:
-        """A copy whose sums include the pulses that are still held."""
+        """Return a copy whose sums include the pulses that are still held."""
         twin = self.frozen()
         twin._close(twin._filled)
         return twin

@@ -15,7 +15,11 @@ def _window(record: int) -> Array:
 
 
 def bispectrum_sums(x: Array, residual: Array, record: int) -> dict[str, Array]:
-    """Over records that overlap by half: R(f1 + f2) conj X(f1) conj X(f2), and |X(f)|^2."""
+    """Return sums over windowed records of `record` pulses that overlap by half.
+
+    With X and R the FFTs of the excitation and the residual, `bispectrum` [f1, f2] sums R(f1 + f2)
+    conj X(f1) conj X(f2), `power` [f] sums |X(f)|^2, and `records` counts them.
+    """
     spectra, heard = (
         np.ascontiguousarray(
             fft.fft(sliding_window_view(one, record)[:: record // 2] * _window(record)).T
@@ -33,10 +37,10 @@ def bispectrum_sums(x: Array, residual: Array, record: int) -> dict[str, Array]:
 
 
 def second_order_spectrum(sums: dict[str, Array], equal_lags: float) -> Array:
-    """H2(f1, f2) = sum k2(a, b) exp(-2 pi i (f1 a + f2 b)), with ascending frequencies.
+    """Return H2(f1, f2) = sum k2(a, b) exp(-2 pi i (f1 a + f2 b)), with ascending frequencies.
 
-    The window weights k2 by sum w(n) w(n-a) w(n-b) / sum w^3, and `equal_lags` is a factor for
-    its diagonal. H2 is zero where nothing excites it.
+    `sums` come from `bispectrum_sums`. Their window w weights k2 by sum w(n) w(n-a) w(n-b) /
+    sum w^3, and `equal_lags` is a further factor for a = b. H2 is zero where nothing excites it.
     """
     window = _window(len(sums["power"]))
     power = sums["power"] / (sums["records"] * np.sum(window**2))

@@ -8,12 +8,16 @@ from scipy import optimize
 
 from stochnmr.stream import Array
 
-#: The curve for each of a column of rates, up to a factor.
+#: Maps a column of rates to the curve [rate, point] that each would give, up to a factor.
 Model = Callable[[Array], Array]
 
 
 class Decay(NamedTuple):
-    """Rates are per pulse, and NaN where no decay is seen. Curves are scaled to the fit's start."""
+    """A measured `curve` and its `fit`, with the `rate` per pulse and that rate's `sigma`.
+
+    The curves are scaled so that the fit starts at 1. Where no decay is seen, the rate and the fit
+    are NaN.
+    """
 
     rate: float
     sigma: float
@@ -23,7 +27,11 @@ class Decay(NamedTuple):
 
 
 def best_rate(curve: Array, model: Model, weights: Array, slowest: float) -> float:
-    """By least squares, between `slowest` and 1. `weights` is the curve's inverse covariance."""
+    """Return the rate at which a positive multiple of `model` fits `curve` best, by least squares.
+
+    `weights` is the curve's inverse covariance. The answer is NaN unless it lies between `slowest`
+    and 1 per pulse.
+    """
 
     def misfit(log_rate: Array | float) -> Array:
         shapes = model(np.exp(np.atleast_1d(log_rate))[:, None])
@@ -41,7 +49,10 @@ def best_rate(curve: Array, model: Model, weights: Array, slowest: float) -> flo
 
 
 def fit_decay(groups: Array, model: Model, weights: Array, slowest: float) -> Decay:
-    """`groups` has a row for each of some equal shares of the data, and they add to the curve."""
+    """Fit `best_rate` to the sum of `groups` [group, point], which are equal shares of the data.
+
+    The rate's error is the jackknife's: each group is left out in turn.
+    """
     curve, count = groups.sum(axis=0), len(groups)
     rate = best_rate(curve, model, weights, slowest)
     others = [best_rate(curve - one, model, weights, slowest) for one in groups]

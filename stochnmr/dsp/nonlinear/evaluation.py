@@ -1,6 +1,7 @@
 """From the sums of a section to its spectrum: phase, baseline, filter, shear and symmetry.
 
-Each stack holds the section and then samples of its error, and linear steps treat all alike.
+A stack is an array whose first axis holds the section and then samples of its error. Linear steps
+treat all of them alike. Bins are those of the `Grid`.
 """
 
 from dataclasses import dataclass
@@ -16,12 +17,17 @@ from stochnmr.stream import Array, Header
 
 # Below this share of a Gaussian's variance in power, the terms with b = c are too weak.
 _FEW_MODULI = 0.8
+# The median modulus of a real normal variable, in standard deviations.
 _MEDIAN_DEVIATION = 0.6745
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`phase` in rad is added, or None finds it. `delay` in s is removed beside the header's."""
+    """Turns the estimate of a section into a phased and broadened spectrum.
+
+    `phase` in rad is added, and None finds it from the first order. `delay` in s is removed beside
+    the header's. `broadening` is the full width in Hz of the line that `window` gives.
+    """
 
     grid: Grid
     header: Header
@@ -31,10 +37,11 @@ class Evaluation:
     window: Literal["exponential", "gaussian"] = "exponential"
 
     def hertz(self, bins: Array) -> Array:
+        """Return the frequency in Hz of each signed bin."""
         return np.asarray(bins / (self.grid.size * self.header.repetition_time))
 
     def correction(self, kernel: Array) -> Array:
-        """The factor that phases each bin of the band, indexed by signed bin."""
+        """Return the factor that phases each bin and divides out the sampling, by signed bin."""
         hertz = fft.fftfreq(self.grid.size, self.header.repetition_time)
         factor = np.exp(-2j * np.pi * hertz * self.delay) / sampling_response(hertz, self.header)
         if self.phase is not None:
@@ -44,19 +51,22 @@ class Evaluation:
         return np.asarray(factor * np.exp(-1j * np.angle(np.sum(spectrum * abs(spectrum) ** 2))))
 
     def first_order(self, kernel: Array) -> Array:
-        """The phased one-dimensional spectrum, indexed by signed bin."""
+        """Return the phased spectrum of the first-order `kernel`, indexed by signed bin."""
         return np.asarray(self._first_order(kernel) * self.correction(kernel))
 
     def _first_order(self, kernel: Array) -> Array:
         return np.asarray(fft.fft(self.grid.causal(kernel), self.grid.size))
 
     def lines(self, found: SectionEstimate) -> Array:
-        """The stack of a one-dimensional section, with the sign that makes its peaks positive."""
+        """Return the stack [:, f1] of a one-dimensional section, with its peaks positive."""
         rows = self.grid.rows
         return self._filtered(-found.values * self.correction(found.kernel)[rows], rows)
 
     def planes(self, found: SectionEstimate, has_equal_lags: bool) -> Array:
-        """The stack of a plane, with the sign that makes its diagonal positive."""
+        """Return the stack [:, f1, f2] of a plane, with the sign that makes its diagonal positive.
+
+        `has_equal_lags` is that of the Section.
+        """
         grid = self.grid
         stack = grid.unpacked(found.values) * -self.correction(found.kernel)[grid.rows, None]
         if has_equal_lags and found.power_variance < _FEW_MODULI:
@@ -68,7 +78,7 @@ class Evaluation:
         return self._filtered(stack.swapaxes(1, 2), grid.rows).swapaxes(1, 2)
 
     def _filtered(self, stack: Array, bins: Array) -> Array:
-        """Broadened along the last axis. The section is taken as zero outside its region."""
+        """Broaden along the last axis. The section is taken as zero outside its region."""
         if not self.broadening:
             return stack
         size = self.grid.size
@@ -82,7 +92,10 @@ class Evaluation:
 
 
 def row_sigma(stack: Array) -> Array:
-    """The standard deviation of the real part, which varies far more with f1 than with f2."""
+    """Return the standard deviation of a plane's real part for each f1, or NaN if it is not known.
+
+    One value serves a row, since the noise varies far more with f1 than with f2.
+    """
     if len(stack) < 2:
         return np.full(stack.shape[1], np.nan)
     # The median passes over the diagonal, where the sample holds first order that the sum does not.
@@ -90,7 +103,10 @@ def row_sigma(stack: Array) -> Array:
 
 
 def sheared(plane: Array, grid: Grid, quanta: int) -> tuple[Array, Array]:
-    """The plane over f1 and f1 + f2 (two quanta) or f1 - f2 (none), and the new columns' bins."""
+    """Return the plane sheared onto a multiple-quantum axis, and the bins of its new columns.
+
+    That axis is f1 + f2 for two `quanta`, and f1 - f2 for zero.
+    """
     bins = grid.rows[:, None] + (grid.columns if quanta else -grid.columns)
     columns = np.arange(bins.min(), bins.max() + 1)
     result = np.zeros((len(plane), len(columns)), plane.dtype)
@@ -99,14 +115,17 @@ def sheared(plane: Array, grid: Grid, quanta: int) -> tuple[Array, Array]:
 
 
 def symmetrised(plane: Array) -> Array:
-    """Of each point and its mirror image, the one whose real part is nearer zero. Nonlinear."""
+    """Replace each point and its mirror image by the one whose real part is nearer zero.
+
+    The plane must be square. This is not linear, so it cannot be applied to samples of the error.
+    """
     return np.where(abs(plane.real) <= abs(plane.real.T), plane, plane.T)
 
 
 def multiplet_means(stack: Array, rows: list[slice], columns: list[slice]) -> tuple[Array, Array]:
-    """The mean real part in each box, and its standard deviation.
+    """Return the mean real part in each box [rows, columns] of a plane, and its standard deviation.
 
-    That comes from the sample of the error, in boxes of the same rows and width all along f2.
+    That comes from the first sample of the error, in boxes of the same rows and width all along f2.
     """
     means, sigmas = np.full((2, len(rows), len(columns)), np.nan)
     for i, band in enumerate(rows):

@@ -18,6 +18,8 @@ _ROUNDING = 1e-24
 
 
 class FirstOrder(NamedTuple):
+    """The first-order kernel of one batch, and the batch with its prediction subtracted."""
+
     kernel: Array
     #: The runs without the pulses that only lead in, and with the residual as their second row.
     runs: list[Array]
@@ -29,10 +31,11 @@ class FirstOrder(NamedTuple):
 
 
 def subtract_first_order(runs: Sequence[Array], lags: int, least: int) -> FirstOrder | None:
-    """r = y - h * x for runs whose first rows are x and y. Every row has its mean removed.
+    """Fit a kernel k of `lags` lags by least squares, and replace y by the residual y - k * x.
 
-    Only runs that leave `least` pulses are used. There is no answer without one, or if an input
-    is constant.
+    Each of `runs` is an unbroken stretch [channel, pulse], whose first rows are x and y. Every row
+    has its mean removed. Only runs with `least` pulses beyond the kernel's length are used. It
+    returns None if there is no such run, or if an input is constant.
     """
     taps = min(lags, sum(run.shape[1] for run in runs) // _PULSES_PER_LAG)
     runs = [run for run in runs if run.shape[1] >= taps + least]
@@ -67,7 +70,7 @@ def subtract_first_order(runs: Sequence[Array], lags: int, least: int) -> FirstO
 
 
 def compile_first_order() -> None:
-    """Go once through the compiled code, so that the first batch need not wait for it."""
+    """Run the compiled code once, so that the first batch need not wait for numba."""
     subtract_first_order([np.random.default_rng(0).normal(size=(2, 64)).astype(complex)], 4, 1)
 
 
@@ -90,12 +93,12 @@ def _lag_sums(run: Array, rest: Array, spectrum: Array) -> LagSums:
 
 
 def mean_kernel(sums: Sums) -> Array:
-    """The first-order kernel, averaged over the batches."""
+    """Return the first-order kernel, averaged over the batches by their excitation's energy."""
     return np.asarray(sums["kernel"] / sums["autocorrelation"][0].real)
 
 
 def doubts(sums: Sums) -> list[str]:
-    """What the data themselves say against an estimate of higher order, in words."""
+    """Return warnings if the excitation is not white, or the kernel has not decayed by its end."""
     found = []
     pulses, energy = float(sums["pulses"]), sums["autocorrelation"][0].real
     if (colour := np.abs(sums["autocorrelation"][1:]).max() / energy) > 0.02 + 6 / pulses**0.5:

@@ -11,7 +11,7 @@ _ROUNDS = 3
 
 
 def fit_lines(kernel: Array, frequencies: Sequence[float]) -> tuple[Array, Array]:
-    """Pole and amplitude of each line, in kernel(m) = sum amplitude pole^m.
+    """Return the pole and the amplitude of each line, in kernel(m) = sum amplitude pole^m.
 
     The search starts at `frequencies`, in cycles per pulse, or without any at the tallest line.
     Each line stays nearer to its own start than to another's.

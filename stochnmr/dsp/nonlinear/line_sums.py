@@ -11,6 +11,7 @@ import numpy as np
 from stochnmr.dsp.fft.jit import cached_njit
 from stochnmr.stream import Array
 
+#: Each run is summed in this many consecutive groups of pulses, for the jackknife.
 GROUPS = 32
 _POINTS = 48
 # Real pulses cannot tell a line from its mirror image unless they lie so many widths apart.
@@ -18,7 +19,10 @@ _MIRROR_WIDTHS = 3
 
 
 class Line(NamedTuple):
-    """The pole and phase factor of its first-order kernel, and exp(-1 / T1) under saturation."""
+    """A line's filter, from its first-order kernel, which is proportional to phase pole^m.
+
+    `e1` is exp(-1 / T1), with T1 in pulses and shortened by saturation, or 0 if it is not known.
+    """
 
     pole: complex
     phase: complex
@@ -26,11 +30,16 @@ class Line(NamedTuple):
 
     @property
     def meets_its_mirror(self) -> bool:
+        """Whether the line overlaps its image at minus its frequency, under real pulses."""
         return bool(abs(self.pole.imag) < _MIRROR_WIDTHS * (1 - abs(self.pole)))
 
 
 class LineSums:
-    """The recovery in bins of mixing time, and the echo at delays, both spaced geometrically."""
+    """Sums a line's two curves, whose points are spaced geometrically and counted in pulses.
+
+    The recovery decays with T1. It is summed in bins of mixing time between `edges`, up to
+    4 `lags`. The stimulated echo decays with T2, over twice its `delays`, which go up to `lags`.
+    """
 
     def __init__(self, lags: int) -> None:
         self.edges = np.unique(np.geomspace(1, 4 * lags, _POINTS).round().astype(int))
@@ -38,24 +47,28 @@ class LineSums:
         self.mixing_times = (self.edges[:-1] + self.edges[1:] - 1) / 2
 
     def compile(self) -> None:
-        """Go once through the compiled code, so that the first batch need not wait for it."""
+        """Run the compiled code once, so that the first batch need not wait for numba."""
         self.of(np.ones(4, complex), np.ones(4, complex), Line(0.5j, 1j, 0.5))
 
     def terms(self, pulses: int) -> tuple[Array, Array]:
-        """How many products each point of the two curves holds, for a run of `pulses`."""
+        """Return how many products each point of the two curves holds, for a run of `pulses`."""
         recovery = np.maximum(pulses - self.mixing_times, 0) * np.diff(self.edges)
         return recovery, np.maximum(pulses - 2 * self.delays, 0)
 
     def recovery_shape(self, rate: Array | float, batch: float) -> Array:
-        """exp(-rate t2) over each bin, less its mean, which a batch's first order has absorbed."""
+        """Return the expected recovery, up to a factor: exp(-rate t) averaged over each bin.
+
+        Its mean over the `batch` pulses is subtracted, since the batch's first order has absorbed
+        that.
+        """
         binned = -np.diff(np.exp(-rate * self.edges)) / np.diff(self.edges)
         return np.asarray((binned - np.exp(-rate) / batch) / -np.expm1(-rate))
 
     def of(self, x: Array, residual: Array, line: Line) -> tuple[Array, Array]:
-        """Both curves of a run, with a row for each of its consecutive groups of pulses.
+        """Return the recovery and the echo of an unbroken run, each as [group, point].
 
-        Their systematic noise is mostly the line's own third order. So a model of that is taken
-        out of the residual, and its expectation put back: a poor model only fails to help.
+        Their systematic noise is mostly the line's own third order. So a model of that is taken out
+        of the residual, and its expectation put back: a poor model only fails to help.
         """
         pole, memory, width = line.pole, line.memory, abs(line.pole)
         # Twice as wide as the line, the filter gives the least scatter.
@@ -95,7 +108,10 @@ class LineSums:
         )
 
     def _recovery(self, read: Array, shifted: Array) -> Array:
-        """-sum_n read(n) shifted(n - t2): one pulse shifts the population, a later one reads it."""
+        """Return -sum_n read(n) shifted(n - t), summed over each bin of the mixing time t.
+
+        One pulse shifts the population, and a later one reads it.
+        """
         longest = self.edges[-1]
         total = np.append(np.zeros(longest), np.cumsum(shifted))
         ends = np.linspace(0, len(read), GROUPS + 1).astype(int)
@@ -104,12 +120,13 @@ class LineSums:
 
 
 def is_real(x: Array) -> bool:
-    """Whether the pulses have one phase and its opposite."""
+    """Return whether the pulses are real but for a common phase."""
     return bool(abs(x @ x) > np.vdot(x, x).real / 2)
 
 
 @cached_njit(nogil=True, fastmath=True)
 def _filtered(values: Array, pole: complex) -> Array:
+    """Return sum_u pole^u values(n-u) for each n."""
     result = values.copy()
     for n in range(1, len(values)):
         result[n] += pole * result[n - 1]
@@ -118,7 +135,7 @@ def _filtered(values: Array, pole: complex) -> Array:
 
 @cached_njit(nogil=True)
 def _products(a: Array, b: Array, ends: Array, leads: Array) -> Array:
-    """sum_n a(n) b(n + lead), for each group of pulses between two `ends` and each of `leads`."""
+    """Return sum_n a(n) b(n + lead) for each group between two `ends`, and each of `leads`."""
     sums = np.empty((GROUPS, len(leads)))
     for group in range(GROUPS):
         first, stop = ends[group], ends[group + 1]
@@ -129,9 +146,11 @@ def _products(a: Array, b: Array, ends: Array, leads: Array) -> Array:
 
 @cached_njit(nogil=True, fastmath=True)
 def _echo(x: Array, a: Array, b: Array, delays: Array, memory: float) -> Array:
-    """-Re sum_n b(n + t) conj x(n) sum_t2 memory^(t2 - 1) conj x(n - t2) a(n - t2 - t).
+    """Return the stimulated echo [group, t] for each t of `delays`.
 
-    That is the stimulated echo for each t of `delays`, in which an inhomogeneous field cancels.
+        -Re sum_n b(n + t) conj x(n) sum_t2 e1^(t2 - 1) conj x(n - t2) a(n - t2 - t)
+
+    An inhomogeneous field cancels in it.
     """
     sums = np.zeros((GROUPS, len(delays)))
     for k, t in enumerate(delays):

@@ -41,10 +41,10 @@ class MultipleQuantum(Windowed):
         return grid.packed(fft.fft(plane, axis=0)[grid.summed_columns])
 
     def _cube(self, stretch: Array) -> Array:
-        """sum r(n) conj x(n-a) conj x(n-b) x(n-c), at [b - c, a - b, c].
+        """Return sum_n r(n) conj x(n-a) conj x(n-b) x(n-c), at the index [b - c, a - b, c].
 
-        For each sum q of the two absorbed frequencies, its transform is one matrix product:
-        conj X(f) conj X(q - f) with R(g) X(q - g), over the records.
+        For each sum q of the two absorbed frequencies, its transform is one matrix product: conj
+        X(f) conj X(q - f) with R(g) X(q - g), over the records.
         """
         size = self.span
         x, residual = (

@@ -45,7 +45,7 @@ class Mixing(Section):
         return self._product(read * self._taper, fft.hfft(mixed * self._taper, self.grid.size))
 
     def _sliding(self, long: Array, short: Array) -> Array:
-        """For each segment of `short`, sum long(n + k) conj short(n) for k below the record."""
+        """Return sum_n long(n + k) conj short(n) over each segment, for k = 0 .. record-1."""
         reach = self.hop + self.grid.record - 1
         size = fft.next_fast_len(reach)
         cross = fft.fft(self._frames(long, reach), size)
@@ -54,7 +54,7 @@ class Mixing(Section):
 
 
 class Population(Mixing):
-    """The sum over mixing times: their weight rises over one segment, then tapers as cos^2."""
+    """The sum over mixing times, whose weight rises over one segment and then falls as cos^2."""
 
     def __init__(self, grid: Grid) -> None:
         width = max(grid.record // _SEGMENTS_PER_RECORD, 1)

@@ -22,8 +22,10 @@ _LEAST_RUN = 256
 
 @dataclass(frozen=True, eq=False)
 class RelaxationEstimate:
+    """The recovery (T1) and the echo (T2) of each line, whose kernel is proportional to pole^m."""
+
     poles: Array
-    #: For each line. Their rates are the true ones plus the saturation.
+    #: The fitted decays of each line. Their rates are the true ones plus the saturation.
     recoveries: list[Decay]
     echoes: list[Decay]
     #: The times of their points, in pulses.
@@ -36,9 +38,11 @@ class RelaxationEstimate:
 
 
 class Relaxation(Batches):
-    """The first batch fixes a filter for each line; its errors cost precision but add no bias.
+    """Estimates T1 and T2 of the lines at `frequencies`, or of the tallest if there are none.
 
-    `frequencies` are in cycles per pulse. The excitation is in radians, or has the rms `flip`.
+    `frequencies` are in cycles per pulse, and `lags` is the length of the first-order kernel. The
+    excitation is in radians, unless `flip` gives its rms in radians. The first batch fixes a filter
+    for each line, whose errors cost precision but add no bias.
     """
 
     saved = (*Batches.saved, "filters")
@@ -55,10 +59,11 @@ class Relaxation(Batches):
         self.filters = np.empty((0, 3), complex)
 
     def update(self, excitation: ArrayLike, response: ArrayLike, start: int | None = None) -> None:
+        """Add pulses. `start` is the index of the first, needed only if some were skipped."""
         self._hold(checked_pair(excitation, response), start)
 
     def merge(self, other: Self) -> None:
-        """Both need the same `filters`, unless this one has none yet."""
+        """Add another's sums. Both need the same `filters`, unless this one has none yet."""
         other = other.closed()
         self._close(self._filled)
         if not len(self.filters):
@@ -107,14 +112,14 @@ class Relaxation(Batches):
         return np.array(lines)
 
     def _echo(self, groups: Array, line: Line, terms: Array) -> Decay:
-        """The line's filter carries noise from each point to its neighbours; the fit knows that."""
+        """Fit the echo's decay, allowing for the noise that the filter shares between points."""
         delays, reliability = self._curves.delays, np.sqrt(terms / terms[0])
         covariance = abs(line.pole) ** (2 * abs(delays[:, None] - delays))
         weights = np.linalg.inv(covariance) * np.outer(reliability, reliability)
         return fit_decay(groups, lambda rate: np.exp(-2 * rate * delays), weights, self._slowest)
 
     def estimate(self) -> RelaxationEstimate:
-        """The decays from all pulses so far."""
+        """Return the decays from all pulses so far."""
         done = self.closed()
         if not (sums := done.sums):
             raise NoEstimateError(

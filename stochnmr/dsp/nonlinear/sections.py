@@ -15,11 +15,11 @@ from stochnmr.stream import Array
 
 
 class Section(ABC):
-    """Sums over records of `span` pulses that begin every `hop` pulses."""
+    """A plane or a line through H3, summed over records of `span` pulses, `hop` pulses apart."""
 
     span: int
     hop: int
-    #: The sum of one record over the section itself, for excitation of unit power.
+    #: The factor between one record's expected sum and the section, for excitation of unit power.
     weight: float
     #: How many partial sums are kept. Their differences are samples of the noise.
     groups = 2
@@ -34,16 +34,16 @@ class Section(ABC):
 
     @abstractmethod
     def total(self, stretch: Array) -> Array:
-        """The sum over all records of a stretch, whose rows are x, the residual and other inputs.
+        """Return the sum over all records of a stretch, as an array of `shape`.
 
-        The inputs have unit power.
+        The stretch's rows are x, the residual and any second input. The inputs have unit power.
         """
 
     def _frames(self, values: Array, length: int) -> Array:
         return sliding_window_view(values, length)[:: self.hop]
 
     def _product(self, detected: Array, prepared: Array) -> Array:
-        """`detected` has lags along its rows, and `prepared` frequencies."""
+        """Sum the outer products of `prepared` [record, f2] and `detected` [record, lag]."""
         detected = self.grid.packed(detected)
         prepared = prepared.take(self.grid.summed_columns, axis=1)
         if np.iscomplexobj(prepared):
@@ -65,7 +65,7 @@ class Windowed(Section):
         return np.asarray(fft.fft(windowed, self.grid.size))
 
     def _lags(self, residual: Array, excitation_spectra: Array) -> Array:
-        """The residual's correlation with the excitation. Negative lags hold only noise."""
+        """Return the residual's correlation with x, without the negative lags, which are noise."""
         cross = self._spectra(residual) * excitation_spectra.conj()
         return np.asarray(fft.ifft(cross, overwrite_x=True)[:, : self.span])
 

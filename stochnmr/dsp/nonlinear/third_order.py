@@ -15,6 +15,8 @@ from stochnmr.stream import Array
 
 @dataclass(frozen=True, eq=False)
 class SectionEstimate:
+    """A section through the third-order spectrum, with the first-order `kernel` and warnings."""
+
     #: Along the first axis: the section, as its grid packs it, and then samples of its error.
     values: Array
     kernel: Array
@@ -70,7 +72,7 @@ class ThirdOrder(Batches):
         }
 
     def estimate(self) -> SectionEstimate:
-        """The section from all pulses so far."""
+        """Return the section from all pulses so far."""
         if not (sums := self.closed().sums):
             least = self.section.span + min(self.lags, self.section.span // 7 + 1)
             raise NoEstimateError(

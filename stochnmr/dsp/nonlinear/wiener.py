@@ -20,10 +20,10 @@ _ABSENT = 0.01
 
 @dataclass(frozen=True, eq=False)
 class WienerEstimate:
-    """The kernels of the Wiener series, and the same model as a plain polynomial.
+    """The kernels of the Wiener series, first order first, and the same model as a polynomial.
 
-    That is y(n) = constant + sum linear(a) u(n-a) + sum kernels[1](a, b) u(n-a) u(n-b) + ...,
-    with u the excitation less its `mean`.
+    That is y(n) = constant + sum linear(a) u(n-a) + sum kernels[1](a, b) u(n-a) u(n-b) + ..., with
+    u the excitation less its `mean`. `spectrum` is H2(f1, f2), the second order's FFT.
     """
 
     kernels: list[Array]
@@ -36,10 +36,14 @@ class WienerEstimate:
 
 
 class Wiener(Batches):
-    """k_p = <r x ... x> / p!, times the inverse covariance of x along each axis.
+    """Estimates the Wiener kernels up to `order`, which is 2 or 3.
 
-    r is the response less the lower orders of its own batch. That holds for Gaussian input of any
+    k_p = <r(n) x(n-a) x(n-b) ...> / p!, times the inverse covariance of x along each axis, where r
+    is the response less the lower orders of its own batch. That holds for Gaussian input of any
     colour, and with a factor on the terms of equal lags for white input of any symmetric kind.
+
+    The first kernel has `lags` lags, and the others `memory` along each axis. The second-order
+    spectrum comes from records of `record` pulses.
     """
 
     def __init__(self, lags: int, memory: int, order: int, record: int, discard: int = 0) -> None:
@@ -47,6 +51,7 @@ class Wiener(Batches):
         self.lags, self.memory, self.order, self.record = lags, memory, order, record
 
     def update(self, excitation: ArrayLike, response: ArrayLike, start: int | None = None) -> None:
+        """Add real pulses. `start` is the index of the first, needed only if some were skipped."""
         pair = checked_pair(excitation, response)
         if any(np.iscomplexobj(values) and values.imag.any() for values in pair):
             raise InputError("Wiener kernels need real signals; for complex ones use `third-order`")
@@ -75,7 +80,7 @@ class Wiener(Batches):
         return fit.sums | sums | {"means": fit.means.real * fit.sums["pulses"]}
 
     def estimate(self) -> WienerEstimate:
-        """The kernels from all pulses so far."""
+        """Return the kernels from all pulses so far."""
         if not (sums := self.closed().sums):
             least = max(2 * self.memory, self.record) + self.lags
             raise NoEstimateError(
@@ -115,7 +120,7 @@ def _is_white(sums: Sums) -> bool:
 
 
 def _norms(sums: Sums) -> tuple[float, float]:
-    """Of the input's orthogonal polynomials of degree 2 and 3, as shares of a Gaussian's."""
+    """Return the norms of x's orthogonal polynomials of degree 2 and 3, over a Gaussian's."""
     _, power, fourth, sixth = sums["moments"] / sums["moments"][0]
     if not _is_white(sums):
         return 1, 1
@@ -123,12 +128,12 @@ def _norms(sums: Sums) -> tuple[float, float]:
 
 
 def _factors(sums: Sums) -> list[float]:
-    """For the terms with two equal lags, and with three."""
+    """Return the corrections for the terms with two equal lags, and with three."""
     return [1 / norm if norm > _ABSENT else 0 for norm in _norms(sums)]
 
 
 def _whitened(moments: Array, sums: Sums) -> Array:
-    """Times the inverse covariance along each axis, and corrected where lags are equal."""
+    """Multiply by the inverse covariance along each axis, and correct where lags are equal."""
     count = sums["moments"][0]
     powers, shapes = np.linalg.eigh(sums["covariance"] / count)
     inverse = shapes / np.where(powers > WEAK * powers.mean(), powers, np.inf) @ shapes.T

@@ -12,7 +12,11 @@ Pick = Literal["mean", "first", "last"]
 
 
 def used_samples(header: Header, blanking: float, pick: Pick) -> range:
-    """The samples that make each pulse's value, when `blanking` s around every pulse are dead."""
+    """Return the indices, within a pulse period, of the ADC samples that make the pulse's value.
+
+    The receiver is dead for `blanking` s, centred on every pulse. `pick` keeps all of the other
+    samples, for their mean, or only the first or last. If none is left, it raises InputError.
+    """
     period = header.repetition_time
     if blanking >= period:
         raise InputError(
@@ -32,6 +36,6 @@ def used_samples(header: Header, blanking: float, pick: Pick) -> range:
 
 
 def count_clipped(samples: Array, full_scale: float) -> int:
-    """How many samples touch the end of the ADC's range in either quadrature."""
+    """Return how many samples reach +-`full_scale`, the ADC's limit, in either quadrature."""
     limit = np.float32(full_scale)
     return int(np.count_nonzero((np.abs(samples.real) >= limit) | (np.abs(samples.imag) >= limit)))

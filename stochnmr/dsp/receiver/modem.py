@@ -1,4 +1,4 @@
-"""Pulses onto a real carrier, and the response off it into quadrature."""
+"""Modulating pulses onto a real carrier, and demodulating the response into quadrature."""
 
 from dataclasses import dataclass
 
@@ -10,10 +10,12 @@ from stochnmr.stream import Array
 
 @dataclass(frozen=True)
 class Modem:
-    """A pulse fills the first `width` of each `period` samples. `carrier` is in cycles a sample.
+    """Converts between complex pulses and the real samples of a DAC and an ADC.
 
-    With a carrier of 0 the pulses and the response are real, and are left as they are. A
-    `position` is the index of a first sample in the whole stream, and sets the carrier's phase.
+    A pulse fills the first `width` of each `period` samples. `carrier` is in cycles per sample, and
+    w is 2 pi times it. With a carrier of 0 the pulses and the response are real, and are left as
+    they are. A `position` is the index of a first sample in the whole stream, and sets the
+    carrier's phase.
     """
 
     period: int
@@ -22,7 +24,7 @@ class Modem:
 
     @property
     def reach(self) -> int:
-        """Demodulation looks this many samples to each side: a quarter of a cycle."""
+        """The number of samples that demodulation looks to each side: a quarter of a cycle."""
         return max(1, round(0.25 / self.carrier)) if self.carrier else 0
 
     @property
@@ -37,23 +39,23 @@ class Modem:
         return range(first, first + self.period)
 
     def modulate(self, pulses: Array, position: int) -> Array:
-        """Re(x exp(i w t)) during each pulse x, and zero between."""
+        """Return `period` samples for each pulse x: Re(x exp(i w t)) while it lasts, then zeros."""
         samples = np.zeros((len(pulses), self.period), np.float32)
         wave = self._wave(position, len(pulses), range(self.width)) if self.carrier else 1
         samples[:, : self.width] = (pulses[:, np.newaxis] * wave).real
         return samples.ravel()
 
     def pulses_in(self, samples: int) -> int:
-        """How many pulses can be demodulated from so many samples."""
+        """Return how many pulses can be demodulated from so many samples."""
         return max(0, (samples - self.window.stop - self.reach) // self.period + 1)
 
     def windows(self, samples: Array, pulses: int, shift: int = 0) -> Array:
-        """The samples of each pulse's window, as rows."""
+        """Return the samples in each pulse's `window`, moved by `shift`, as [pulse, sample]."""
         rows = sliding_window_view(samples[self.window.start + shift :], len(self.window))
         return rows[:: self.period][:pulses]
 
     def demodulate(self, samples: Array, pulses: int, position: int) -> Array:
-        """z in r = Re(z exp(i w t)), a row for each pulse.
+        """Return z [pulse, sample] over each pulse's `window`, where samples = Re(z exp(i w t)).
 
         Three taps d apart give the mixer's output the gain 1 - cos((v + 2w) d) at frequency v,
         which is a double zero at its image. A longer filter would smear the pulse over the window.

@@ -1,4 +1,4 @@
-"""Finding when a transmitter's pulses come back, and noticing when that changes."""
+"""Measuring the latency from transmitter to receiver with a known train of pulses, the probe."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,11 @@ _GOLDEN_ANGLE = 2.399963
 
 
 class Arrival(NamedTuple):
-    """The answer to a pulse begins at sample `onset`, and is `gain` times it `peak` later."""
+    """When and how strongly the probe came back.
+
+    The response to its first pulse begins at sample `onset`. It is greatest `peak` samples after
+    that, where it is `gain` times the pulse.
+    """
 
     onset: int
     peak: int
@@ -19,9 +23,10 @@ class Arrival(NamedTuple):
 
 
 def probe(number: int) -> Array:
-    """Pulses of size 1 or 0 whose autocorrelation is zero from lag 1 to 512: a Golay pair.
+    """Return a Golay pair with silences: pulses whose autocorrelation is zero from lag 1 to 512.
 
-    Each `number` turns their phase at another rate, so that an earlier probe is not taken for it.
+    Their modulus is 1 or 0. Each `number` turns their phase at another rate, so that an earlier
+    probe is not taken for it.
     """
     first = second = np.ones(1)
     while len(first) < _LENGTH:
@@ -31,7 +36,7 @@ def probe(number: int) -> Array:
 
 
 def find_probe(samples: Array, pulses: Array, period: int, threshold: float) -> Arrival | None:
-    """Where `pulses`, `period` samples apart, lie in `samples`, if they are clearly there.
+    """Find the probe's `pulses`, `period` samples apart, in `samples`; None unless they are clear.
 
     The onset is the first lag that stands above the noise and above `threshold` times the peak.
     """
@@ -54,7 +59,10 @@ def find_probe(samples: Array, pulses: Array, period: int, threshold: float) -> 
 
 
 def gain_at(peak: int, pulses: Array, samples: Array) -> tuple[complex, float]:
-    """The answer `peak` samples after a pulse, and its standard error. `samples` has a row each."""
+    """Return the impulse response `peak` samples after a pulse, and its standard error.
+
+    `samples` has the shape (pulses, period), and those that are not finite are left out.
+    """
     lag, column = divmod(peak, samples.shape[1])
     heard = samples[lag:, column]
     is_known = np.isfinite(heard)

@@ -1,12 +1,14 @@
-"""The ways of telling a frequency's sign. With x and y the two quadratures, they record:
+"""Quadrature detection: the schemes by which a spectrometer tells the sign of a frequency.
 
-simultaneous    x0 + i y0, x1 + i y1, ...       lines beyond the band wrap around it
-sequential      x0, y1, x2, y3, ...             at twice the rate; they reflect at its edge
-tppi            x0, y1, -x2, -y3, ...           the same
-states          rows x0, y0, x1, y1, ...        they wrap; axial peaks lie in the middle
-states-tppi     rows x0, y0, -x1, -y1, ...      they wrap; axial peaks lie at the edge
-echo-antiecho   rows x0 - i y0, x0 + i y0, ...
-magnitude       rows x0 - i y0, x1 - i y1, ...
+With x and y the two quadratures, and the number of the point after each, they acquire:
+
+    simultaneous    x0 + i y0, x1 + i y1, ...       lines beyond the band wrap around it
+    sequential      x0, y1, x2, y3, ...             at twice the rate; they reflect at its edge
+    tppi            x0, y1, -x2, -y3, ...           the same
+    states          rows x0, y0, x1, y1, ...        they wrap; axial peaks lie in the middle
+    states-tppi     rows x0, y0, -x1, -y1, ...      they wrap; axial peaks lie at the edge
+    echo-antiecho   rows x0 - i y0, x0 + i y0, ...
+    magnitude       rows x0 - i y0, x1 - i y1, ...
 """
 
 import numpy as np
@@ -20,16 +22,21 @@ _MOST_DEGREE = 3
 
 
 def as_real_signal(values: Array, scheme: Scheme, points: Array) -> Array:
-    """x0, -y1, -x2, y3, ...: a real signal in which each line lies half the bandwidth higher."""
+    """Return sequential or TPPI `values` as the real signal x0, -y1, -x2, y3, ...
+
+    In it each line lies half the bandwidth higher. `points` holds the number of each value along
+    the last axis. Values of the scheme "real" are returned as they are.
+    """
     if scheme == "real":
         return values
     return np.asarray(values * (_TO_QUADRATURE[scheme][points % 4] * 1j ** (points % 4)).real)
 
 
 def interferograms(rows: Array, scheme: Scheme, increments: Array) -> Array:
-    """FIDs in t1, by [real or imaginary part in F2, F2, increment], of rows transformed in F2.
+    """Return the FIDs in t1, as [real or imaginary part in F2, F2, increment].
 
-    Keeping the two parts apart is what makes the transform hypercomplex.
+    `rows` are already transformed in F2, and `increments` holds the number of each t1 that was
+    acquired. Keeping the two parts apart is what makes the transform hypercomplex.
     """
     if scheme in PAIRED:
         cosine, sine = rows[0::2], rows[1::2]
@@ -44,7 +51,7 @@ def interferograms(rows: Array, scheme: Scheme, increments: Array) -> Array:
 
 
 def single_adc_weights(live: range, used: range) -> Array:
-    """Weights on the `live` samples that give each quadrature's mean over the `used` ones.
+    """Return weights on the `live` samples that give each quadrature's mean over the `used` ones.
 
     The quadratures are sampled in turn, so each is interpolated by a polynomial through its own
     samples. A lone sample has only one of them, and counts twice: the next pulse has the other.
@@ -61,7 +68,11 @@ def single_adc_weights(live: range, used: range) -> Array:
 
 
 def demodulated(samples: Array, counts: Array, scheme: str, weights: Array) -> Array:
-    """A complex value for each row of real samples, whose first was number `counts` of the ADC."""
+    """Return one complex value for each pulse, from the real `samples` [pulse, sample] of one ADC.
+
+    `counts` holds the ADC's running number of each pulse's first sample, which tells its quadrature
+    under `scheme`. `weights` come from `single_adc_weights`.
+    """
     turns = _TO_QUADRATURE[scheme][(np.arange(4)[:, np.newaxis] + np.arange(len(weights))) % 4]
     factors = (turns * weights).astype(np.result_type(samples, np.complex64))
     return np.asarray(np.einsum("pk,pk...->p...", factors[counts % 4], samples))

@@ -1,4 +1,4 @@
-"""Aligning what was heard with what was played, by a known noise that went the same way."""
+"""Aligning the input with the output, by a known noise that is looped back on a second channel."""
 
 from typing import NamedTuple
 
@@ -6,22 +6,28 @@ import numpy as np
 
 from stochnmr.stream import Array
 
-#: Samples that are aligned and verified at a time.
+#: The samples in a span, which is aligned and verified as one.
 SPAN = 1024
 # The check runs on past a span, or a slip in its last samples would pass.
 _OVERLAP = 64
 # No piece of a span may differ from the reference by more than this share of its power.
 _PIECE, _MISMATCH = 32, 0.25
-# Between two spans, in samples: less is drift, and more is a slip.
+# A change of the offset between two spans, in samples: less is drift, and more is a slip.
 _LARGEST_DRIFT = 0.4
+# The taps of the interpolating filter to each side.
 _HALF_TAPS = 24
+# The correlation coefficient from which the reference counts as found.
 _LEAST_MATCH = 0.5
 # The mean product of the reference's derivative and its central difference.
 _SLOPE = 0.75
 
 
 class Lock(NamedTuple):
-    """The sample played at `position` was heard `offset` later: `jump` more than before."""
+    """A point at which the reference was found. All three numbers are in samples.
+
+    The sample played at `position` was heard `offset` later. `jump` is the change of the offset
+    since the reference was lost, or None the first time.
+    """
 
     position: int
     offset: float
@@ -29,10 +35,10 @@ class Lock(NamedTuple):
 
 
 class ReferenceLock:
-    """Makes the reference, and returns the signal on the clock of the output.
+    """Makes the reference noise, and resamples the signal onto the clock of the output.
 
-    A sample that the reference beside it does not vouch for is NaN. So is one that has not been
-    heard when `horizon` more have been played.
+    A sample is NaN unless the reference that was heard beside it matches what was played. So is one
+    that has still not been heard when `horizon` more have been played.
     """
 
     def __init__(self, horizon: int, random: np.random.Generator) -> None:
@@ -53,11 +59,11 @@ class ReferenceLock:
 
     @property
     def drift(self) -> float:
-        """By what share the input's clock is faster than the output's, after some seconds."""
+        """The fraction by which the input's clock is faster than the output's; 0 until known."""
         return self._drifted / self._followed if self._followed > 64 * SPAN else 0.0
 
     def reference(self, count: int) -> Array:
-        """The next samples to play: +-1, each value twice, so that audio filters let it pass."""
+        """Return the next samples to play: +-1, each twice, so that audio filters let them pass."""
         is_half_done = (self.position + len(self._played)) % 2
         values = np.repeat(self._random.choice([-1.0, 1.0], count // 2 + 1), 2)
         if is_half_done:
@@ -66,7 +72,10 @@ class ReferenceLock:
         return values[:count]
 
     def align(self, heard: Array) -> Array:
-        """The signal from `position` on, as far as `heard` tells: rows of signal and reference."""
+        """Take in `heard`, and return the aligned signal from `position` on, in whole spans.
+
+        `heard` has the shape (samples, 2): the signal, and the reference beside it.
+        """
         self._heard = np.concatenate([self._heard, heard.T], axis=1)
         spans = [np.zeros(0)]
         while len(self._played) >= SPAN + _OVERLAP and (span := self._next_span()) is not None:
@@ -113,7 +122,7 @@ class ReferenceLock:
         self._scan += SPAN
 
     def _verify(self, guess: float) -> Array | None:
-        """The next span's signal, if its reference lies less than a sample from `guess`."""
+        """Return the next span's signal if its reference is found at about the offset `guess`."""
         was_following, self._is_following = self._is_following, False
         if self.position + guess - 2 * _HALF_TAPS < self._heard_from:
             return None
@@ -142,7 +151,7 @@ class ReferenceLock:
         return signal
 
     def _read(self, channel: int, offset: float) -> Array:
-        """A span of the input at a fractional offset, by a windowed sinc."""
+        """Return a span of the input at a fractional offset, interpolated by a windowed sinc."""
         whole = round(offset)
         times = np.arange(-_HALF_TAPS, _HALF_TAPS + 1) - (offset - whole)
         taps = np.sinc(times) * np.cos(np.pi * times / (2 * _HALF_TAPS + 2)) ** 2

@@ -9,8 +9,9 @@ from stochnmr.errors import InputError
 from stochnmr.fid import SAMPLING
 from stochnmr.stream import Array, Header
 
-# These hold for all channels alike.
+# The arrays that are the same for all channels.
 _SHARED = ("frequency_hz", "ppm", "acquired_hz", *SAMPLING)
+# A display reuses sigma at most so often, and until the pulses have grown by this factor.
 _MOST_REUSES = 12
 _MOST_GROWTH = 1.1
 
@@ -18,10 +19,11 @@ _MOST_GROWTH = 1.1
 def spectra_of(
     found: KernelEstimate, header: Header, steps: tuple[str, ...], sigma: Array | None = None
 ) -> dict[str, Array]:
-    """The arrays of `spectrum_of`, with the kernel's leading axes, and `snr` of the best channel.
+    """Return the arrays of `spectrum_of` for every channel, with the kernel's leading axes.
 
-    `unexcited` is there if some frequency was. The bands that the source spared are set to zero.
-    `sigma` stands in for that from the errors.
+    `snr` is that of the best channel. If some frequencies had no excitation, the array `unexcited`
+    marks them, and the spectrum is zero in the bands that the source spared. A given `sigma` is
+    used in place of that from the errors.
     """
     places = list(np.ndindex(shape := found.kernel.shape[:-1]))
     channels = [
@@ -52,11 +54,12 @@ def spectra_of(
 
 
 def acquired_frequency(arrays: dict[str, Array]) -> Array:
-    """Where each point of a spectrum lay before any step moved it."""
+    """Return the frequency in Hz at which each point of a spectrum lay before any step moved it."""
     return arrays.get("acquired_hz", arrays["frequency_hz"])
 
 
 def require_one_axis(spectra: list[dict[str, Array]]) -> None:
+    """Raise InputError unless all `spectra` have the same axes in Hz and ppm."""
     first, *others = spectra
     for name in first.keys() & {"frequency_hz", "ppm"}:
         if not all(np.array_equal(other[name], first[name]) for other in others):
@@ -67,7 +70,7 @@ def require_one_axis(spectra: list[dict[str, Array]]) -> None:
 
 
 class LiveSpectra:
-    """`spectra_of` for a display. Sigma is most of the work and changes slowly, so it is reused."""
+    """Calls `spectra_of` for a display, and reuses sigma, which is costly and varies slowly."""
 
     def __init__(self, header: Header) -> None:
         self._header = header
@@ -77,6 +80,7 @@ class LiveSpectra:
     def __call__(
         self, found: KernelEstimate, steps: tuple[str, ...], final: bool
     ) -> dict[str, Array]:
+        """Return the spectra's arrays. If `final`, sigma is always found anew."""
         if self._known and self._reuses < _MOST_REUSES and not final:
             known_steps, pulses, sigma = self._known
             if steps == known_steps and pulses < found.pulses <= _MOST_GROWTH * pulses:

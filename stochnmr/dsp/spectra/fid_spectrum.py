@@ -39,7 +39,10 @@ def _trace(values: Array, dimension: Dimension, missing: Array | None) -> Trace:
 
 
 def direct_trace(fid: Fid) -> Trace:
-    """The FID along its direct dimension."""
+    """Return the FID as a Trace along its direct dimension. Points that are NaN count as missing.
+
+    Data that are a spectrum already are transformed back.
+    """
     values, scheme = fid.values, fid.direct.scheme
     if fid.is_spectrum:
         is_complex = np.iscomplexobj(values)
@@ -69,7 +72,7 @@ def _power_of_two(points: int) -> int:
 
 
 def default_steps(fid: Fid) -> list[str]:
-    """What gives a sensible, phased spectrum of most FIDs."""
+    """Return the steps that give a sensible, phased spectrum of most FIDs of this kind."""
     if fid.is_spectrum:
         return []
     size = fid.values.shape[-1]
@@ -101,6 +104,7 @@ def default_steps(fid: Fid) -> list[str]:
 
 
 def spectrum_of_fid(fid: Fid, steps: Sequence[str]) -> Result:
+    """Return the spectrum of a FID, of a stack or of 2D data, with the history of `steps`."""
     transform = TRANSFORM if fid.sampling else "FFT"
     if fid.direct.lead:
         transform = f"FFT, with the filter's delay of {fid.direct.lead:.6g} points divided out"
@@ -141,7 +145,7 @@ def _one_dimension(fid: Fid, steps: Sequence[str]) -> dict[str, Array]:
 
 
 def _noise_samples(trace: Trace, count: int) -> Array | None:
-    """Rows of white noise whose powers add up to that in the end of the FID."""
+    """Return `count` rows of white noise, whose powers add up to that in the end of the FID."""
     level = noise_level(trace.values)
     if not trace.known().all() or not level > 0:
         return None

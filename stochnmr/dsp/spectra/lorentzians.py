@@ -1,4 +1,7 @@
-"""Finding the lines of a kernel and fitting each with a damped exponential, A exp(s m) at lag m."""
+"""Finding the lines of a kernel and fitting each with a damped exponential, A exp(s m) at lag m.
+
+The pole s is -pi width + 2 pi i frequency, with both in cycles per pulse.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -10,16 +13,17 @@ from scipy import ndimage, optimize, signal
 from stochnmr.dsp.pairs import KernelEstimate
 from stochnmr.stream import Array
 
-# A line is fitted over this many of its widths to each side, and over no fewer points than this.
+# A line is fitted over this many widths to each side, with a width taken as 1.5 points at least.
 _REACH = 8
 _BASELINE_TERMS = 3
 _SIGNIFICANT = 3
 
 
 class Lines(NamedTuple):
-    """values[0] is s of each line and values[1] is A. `errors` has samples of their error.
+    """Fitted lines: values[0] holds the pole s of each, and values[1] its amplitude A.
 
-    `misfit` is the rms residual around each line over what the noise would leave.
+    `errors` [sample, 2, line] holds samples of their error. `misfit` is the rms residual around
+    each line, over what the noise would leave.
     """
 
     values: Array
@@ -28,9 +32,10 @@ class Lines(NamedTuple):
 
 
 def find_lines(found: KernelEstimate, usable: Array, threshold: float, most: int) -> Array:
-    """A first s for each maximum of the magnitude that stands `threshold` sigma above its foot.
+    """Return a first guess of s for each peak of the magnitude, up to the `most` prominent ones.
 
-    `usable` marks points of the kernel's FFT, in the FFT's own order.
+    A peak counts if its prominence is `threshold` sigma. `usable` marks the points of the kernel's
+    FFT that may be used, in the FFT's own order.
     """
     if not len(found.errors):
         return np.empty(0, complex)
@@ -50,7 +55,7 @@ def find_lines(found: KernelEstimate, usable: Array, threshold: float, most: int
 
 
 def lines_near(found: KernelEstimate, frequencies: Iterable[float]) -> Array:
-    """A first s for a line at each of `frequencies`, in cycles a pulse."""
+    """Return a first guess of s for a line at each of `frequencies`, in cycles per pulse."""
     magnitude, _ = _smooth_spectrum(found)
     guesses = []
     for frequency in frequencies:
@@ -61,7 +66,7 @@ def lines_near(found: KernelEstimate, frequencies: Iterable[float]) -> Array:
 
 
 def _smooth_spectrum(found: KernelEstimate) -> tuple[Array, Array]:
-    """The magnitude and its sigma at twice the points, free of the ripples of a cut-off kernel."""
+    """Return the magnitude and its sigma at twice the points, windowed against ripple."""
     lags = len(found.kernel)
     window = np.cos(np.pi / 2 * np.arange(lags) / lags) ** 2
     rows = np.abs(fft.fft(np.vstack([found.kernel, found.errors]) * window, 2 * lags))
@@ -100,7 +105,7 @@ def fit_lines(found: KernelEstimate, usable: Array, guesses: Array, keep_all: bo
 
 
 def _groups(poles: Array, usable: Array) -> list[tuple[list[int], Array]]:
-    """Lines whose ranges overlap, and their points, which may run past the ends of the FFT."""
+    """Group the lines whose ranges overlap, each with its points, which may pass the FFT's ends."""
     lags = len(usable)
     centres = np.angle(np.exp(1j * poles.imag)) / (2 * np.pi) * lags
     reaches = np.minimum(_REACH * np.maximum(-poles.real / np.pi * lags, 1.5), lags / 2)
@@ -117,7 +122,7 @@ def _groups(poles: Array, usable: Array) -> list[tuple[list[int], Array]]:
 
 
 def _shapes(poles: Array, points: Array, lags: int) -> tuple[Array, Array]:
-    """The FFT of exp(s m) at `points`, a column for each s, and its derivative by s."""
+    """Return the FFT of exp(s m) at `points`, a column for each s, and its derivative by s."""
     ratio = np.exp(poles - 2j * np.pi * points[:, np.newaxis] / lags)
     last = np.exp(lags * poles)
     shapes = (1 - last) / (1 - ratio)
@@ -130,7 +135,7 @@ def _fit_group(rows: Array, points: Array, lags: int, poles: Array) -> tuple[Arr
     baseline = np.vander((points - points.mean()) / np.ptp(points), _BASELINE_TERMS)
 
     def linear_fit(parts: Array) -> tuple[Array, Array, Array]:
-        """For given s: the model's columns, their best factors, and its derivatives by s."""
+        """For given s, return the model's columns, their best factors, and its slopes in s."""
         shapes, slopes = _shapes(parts.view(complex) / lags, points, lags)
         columns = np.hstack([shapes / lags, baseline])
         factors = np.linalg.lstsq(columns, data)[0]

@@ -10,7 +10,7 @@ from stochnmr.units import to_ppm
 
 
 def peak_table(lines: Lines, header: Header) -> dict[str, Array]:
-    """Columns with a row for each line.
+    """Return each line's position, width, area and phase, with their sigmas, as named columns.
 
     The width is the full one at half the height of the absorption. Area and phase are those of the
     line's share of the kernel at the pulse's centre, with aperture and pulse width divided out.

@@ -7,12 +7,14 @@ import numpy as np
 from stochnmr.dsp.excitation.waveforms import within
 from stochnmr.stream import Array, Header, seal
 
-# Of the excitation's mean power.
+# Below this share of the excitation's mean power, a frequency counts as not excited.
 _UNEXCITED = 1e-3
 
 
 def sampling_response(frequency: Array, header: Header) -> Array:
-    """exp(2 pi i f d) sin(pi f M s) / (M sin(pi f s)) sin(pi f w) / (pi f w).
+    """Return the factor that the pulses and the sampling put on each `frequency` f, in Hz.
+
+        exp(2 pi i f d) sin(pi f M s) / (M sin(pi f s)) sin(pi f w) / (pi f w)
 
     M samples s apart are averaged, around the time d after the centre of a rectangular pulse of
     width w. Where widths are modulated, w is their rms, weighted by the square of the flip.
@@ -30,13 +32,16 @@ def _response(axis: bytes, delay: float, spacing: float, samples: int, width: fl
 
 
 def spared(frequency: Array, header: Header) -> Array:
-    """True in the bands to which the source says that it gives no power."""
+    """Mark the frequencies, in Hz, in the bands to which the source says that it gives no power."""
     bands = np.array(header.stated.unexcited_hz or ()) * header.repetition_time
     return within(frequency * header.repetition_time, bands.tolist())
 
 
 def unexcited(frequency: Array, header: Header, power: Array | None) -> Array:
-    """True there, and where the `power` measured at a kernel's frequencies is 30 dB down."""
+    """Mark the frequencies, in Hz, that are `spared` or at which the excitation is 30 dB down.
+
+    `power` is the `excitation_power` of a KernelEstimate.
+    """
     marks = spared(frequency, header)
     if power is not None and power.min() < _UNEXCITED:
         cycles = np.fft.fftshift(np.fft.fftfreq(len(power)))

@@ -16,6 +16,7 @@ from stochnmr.stream import Array, Header
 
 
 def trace_of(kernel: Array, errors: Array | None, header: Header) -> Trace:
+    """Return a kernel and samples of its error as a Trace, with the timing of its stream."""
     return Trace(
         values=kernel,
         errors=errors,
@@ -27,7 +28,7 @@ def trace_of(kernel: Array, errors: Array | None, header: Header) -> Trace:
 
 
 def processed(fid: Trace, steps: Sequence[Step]) -> Trace:
-    """The spectrum: the time steps, then the transform, then the frequency steps."""
+    """Return the spectrum of a FID, by the time steps, the transform and the frequency steps."""
     if not np.isfinite(fid.values).all():
         raise InputError("the kernel is not finite")
     for step in steps:
@@ -41,7 +42,10 @@ def processed(fid: Trace, steps: Sequence[Step]) -> Trace:
 
 
 def arrays_of(spectrum: Trace) -> dict[str, Array]:
-    """`sigma` is NaN without samples of the error, which no nonlinear step passes on."""
+    """Return a result's arrays: `spectrum`, `sigma`, the axes, and whatever the steps found.
+
+    `sigma` is NaN without samples of the error, which no nonlinear step passes on.
+    """
     if spectrum.errors is None or not len(spectrum.errors):
         sigma = np.full(spectrum.values.shape, np.nan)
     else:
@@ -55,9 +59,10 @@ def arrays_of(spectrum: Trace) -> dict[str, Array]:
 def spectrum_of(
     kernel: Array, errors: Array | None, header: Header, steps: Iterable[str]
 ) -> dict[str, Array]:
-    """The unscaled forward FFT along the last axis, between the time and the frequency steps.
+    """Return the arrays of a kernel's spectrum, S(f) = sum_m k(m) exp(-2 pi i f m repetition_time).
 
-    The sampling delay and aperture are divided out, and stated if there were any. If steps have
+    The FFT runs along the last axis, between the time and the frequency `steps`. The sampling
+    delay, aperture and pulse width are divided out, and stated if there were any. If steps have
     moved or cut the axis, `acquired_hz` gives the frequency at which each point was acquired.
     """
     spectrum = processed(trace_of(kernel, errors, header), parse_steps(steps))
@@ -77,7 +82,10 @@ def _in_hertz(position: float, header: Header) -> float:
 
 
 def check_steps(steps: Iterable[str], header: Header) -> None:
-    """Refuse, before there is any kernel, positions that lie nowhere in the stream's band."""
+    """Raise InputError, before there is any kernel, if a step's positions do not suit the stream.
+
+    They do not if a region lies wholly outside the band, or if ppm cannot be converted to Hz.
+    """
     edge = 0.5 / header.repetition_time
     for step in parse_steps(steps):
         given = step.arguments
@@ -94,7 +102,7 @@ def check_steps(steps: Iterable[str], header: Header) -> None:
 
 
 def signal_to_noise(spectrum: Array, sigma: Array) -> float:
-    """The tallest magnitude over the median standard deviation; NaN while that is unknown."""
+    """Return the tallest magnitude over the median of `sigma`, or NaN if that is unknown."""
     ordered = np.sort(sigma, axis=None)  # several times quicker than `np.median`; NaN comes last
     noise = (ordered[sigma.size // 2] + ordered[~(sigma.size // 2)]) / 2
     is_known = noise > 0 and not np.isnan(ordered[-1])

@@ -16,6 +16,7 @@ class Ppm(float):
 
 
 def read_position(text: str) -> float:
+    """Read a position or a distance: a `Ppm` if the text ends in "ppm", or else a float in Hz."""
     if text.strip().lower().endswith("ppm"):
         return Ppm(parse_quantity(text, "shift"))
     return parse_quantity(text, "frequency")
@@ -39,6 +40,8 @@ def _points(text: str) -> tuple[range, ...]:
 
 
 def whole(least: int, most: int) -> Callable[[str], int]:
+    """Return a function that reads a whole number from `least` to `most`."""
+
     def read(text: str) -> int:
         if not re.fullmatch(r"\d{1,12}", text) or not least <= int(text) <= most:
             raise InputError(f"{text!r} is not a whole number from {least} to {most}")
@@ -48,6 +51,8 @@ def whole(least: int, most: int) -> Callable[[str], int]:
 
 
 def number(least: float, most: float) -> Callable[[str], float]:
+    """Return a function that reads a number from `least` to `most`."""
+
     def read(text: str) -> float:
         try:
             if least <= float(text) <= most:
@@ -60,6 +65,8 @@ def number(least: float, most: float) -> Callable[[str], float]:
 
 
 def one_of(*choices: str) -> Callable[[str], str]:
+    """Return a function that reads one of `choices`, in upper or lower case."""
+
     def read(text: str) -> str:
         if text.lower() not in choices:
             raise InputError(f"{text!r} is not known; {suggest(text, choices)}")

@@ -21,15 +21,18 @@ TRANSFORM = "FFT, with sampling delay, aperture and pulse width divided out"
 
 @dataclass(frozen=True)
 class StepType:
+    """An entry of the catalogue: a step's function, and how it is to be applied."""
+
     function: Callable[..., Trace]
     domain: Domain
-    #: True or false, or a key that makes the step linear when it is given.
+    #: Whether the step is linear, or else the name of a key that makes it so when it is given.
     linear: bool | str
-    #: True of a step that fits a model to the FID, and would take added zeros for data.
+    #: Whether the step fits a model to the FID, and so would take added zeros for data.
     fits: bool
 
     @property
     def keys(self) -> dict[str, inspect.Parameter]:
+        """The function's parameters after the trace, by the key that a user writes for each."""
         _, *parameters = inspect.signature(self.function).parameters.values()
         return {parameter.name.rstrip("_"): parameter for parameter in parameters}
 
@@ -51,6 +54,8 @@ def step(
 
 @dataclass(frozen=True)
 class Step:
+    """A step with its `arguments`, as read from `text`."""
+
     name: str
     text: str
     arguments: Mapping[str, Any]
@@ -59,19 +64,22 @@ class Step:
 
     @property
     def type(self) -> StepType:
+        """The step's entry in the catalogue."""
         return STEP_TYPES[self.name]
 
     @property
     def is_linear(self) -> bool:
+        """Whether the step is linear with these arguments, so that errors can pass through it."""
         linear = self.type.linear
         return linear if isinstance(linear, bool) else linear in self.arguments
 
     @property
     def entry(self) -> str:
-        """Its line in a history."""
+        """The step's line in a result's history."""
         return self.text if self.is_linear else f"{self.text} (nonlinear)"
 
     def apply(self, trace: Trace) -> Trace:
+        """Return the trace after the step. A nonlinear one drops the samples of the error."""
         with blaming(f"step {self.name!r}"), np.errstate(over="ignore", invalid="ignore"):
             if not self.is_linear:
                 trace = trace.replace(errors=None)
@@ -84,7 +92,7 @@ class Step:
         return trace
 
     def __call__(self, values: Array, axis: Array) -> Array:
-        """The step on a bare array, whose last axis has the times in s or frequencies in Hz."""
+        """Apply the step to a bare array. `axis` has its last axis's times in s, or Hz."""
         spacing = float(axis[-1] - axis[0]) / (len(axis) - 1) if len(axis) > 1 else 1.0
         if self.type.domain == "time":
             return self.apply(Trace(values=values, dwell=spacing, start=axis[0])).values
@@ -93,14 +101,14 @@ class Step:
 
 
 def _reader(annotation: Any) -> Any:
-    """The function in `Annotated[..., function]`, which may be joined with `| None`."""
+    """Return the function in `Annotated[..., function]`, which may be joined with `| None`."""
     if get_origin(annotation) is not Annotated:
         annotation = get_args(annotation)[0]
     return annotation.__metadata__[0]
 
 
 def parse_step(text: str) -> Step:
-    """The step that text such as "exponential width=0.5 Hz" describes."""
+    """Return the step that text such as "exponential width=0.5 Hz" describes."""
     text = " ".join(text.split())
     name, *pairs = re.split(r" ([\w-]+) ?= ?", text)
     if (name := name.lower()) not in STEP_TYPES:
@@ -124,7 +132,7 @@ def parse_step(text: str) -> Step:
 
 
 def parse_steps(texts: Iterable[str], along: str | None = None) -> list[Step]:
-    """The steps in the order in which they act: of 1D data, or `along` one dimension of 2D."""
+    """Return the steps in the order in which they act, on 1D data or `along` "f1" or "f2" of 2D."""
     steps = [parse_step(text) for text in texts]
     if along is None and (stray := next((one for one in steps if one.along), None)):
         raise InputError(f"step {stray.name!r}: 'along' applies only to 2D data")
@@ -139,7 +147,7 @@ def parse_steps(texts: Iterable[str], along: str | None = None) -> list[Step]:
 def history(
     steps: Iterable[str], transform: str = TRANSFORM, along: str | None = None
 ) -> list[str]:
-    """The steps in the order in which they act, with the transform in its place."""
+    """Return a line for each step, in the order in which they act, and one for `transform`."""
     parsed = parse_steps(steps, along)
     entries = [one.entry for one in parsed]
     entries.insert(sum(one.type.domain == "time" for one in parsed), transform)

@@ -16,7 +16,7 @@ _NOISE_MARGIN = 2
 
 
 def _reference_alone(row: Array, region: slice) -> tuple[Array, float]:
-    """The FID of the line in a region of the doubled spectrum, and its cycles per point.
+    """Return the FID of the line in a region of the doubled spectrum, and its cycles per point.
 
     Cutting the line out would cut off its dispersive tails, and spoil the start of its FID. So
     broad lines are fitted to the region's flanks, and only what they leave is cut out.

@@ -15,7 +15,10 @@ _POWER_STEPS = 3
 
 
 def _low_rank_hankel(row: Array, rank: int) -> Array:
-    """By subspace iteration. The matrix is never formed: its products are correlations."""
+    """Return the FID whose Hankel matrix was cut to `rank`, by subspace iteration.
+
+    The matrix is never formed: its products are correlations.
+    """
     from scipy import fft, linalg
 
     size = len(row)

@@ -43,7 +43,7 @@ def auto_phase(spectrum: Trace, order: Annotated[int, whole(0, 1)] = 1) -> Trace
 
 
 def causal_fid(real: Array) -> Array:
-    """The FID, zero in its second half, whose ascending spectrum has this real part."""
+    """Return the FID, zero in its second half, whose ascending spectrum has this real part."""
     size = real.shape[-1]
     points = np.arange(size)
     weights = np.where((points == 0) | (2 * points == size), 1, 2 * (2 * points < size))

@@ -6,6 +6,7 @@ from stochnmr.stream import Array
 
 # Shares of the tallest point within which a point counts as baseline, from coarse to fine.
 _BANDS = np.repeat([0.03, 0.01, 0.003], 12)
+# The standard deviation of the first-order phase that is expected before any fit.
 _FIRST_DOUBT = np.radians(90)
 _FEWEST_POINTS = 12
 # The wings of lines bias this estimate, so it must fit this much better than another to replace it.
@@ -13,9 +14,11 @@ _MARGIN = 0.1
 
 
 def flattening(row: Array, across: Array, line: Array, order: int, spacing: float) -> Array:
-    """`line`, the phase and its slope in radians, or one that gives a clearly flatter baseline.
+    """Return the phase and its slope that give the flattest baseline, in radians.
 
-    `row` is a spectrum of height 1 at the places `across`, with independent points `spacing` apart.
+    `line` holds the two as known so far, and is kept unless others are clearly better. The slope is
+    fitted only if `order` is 1. `row` is a spectrum of height 1 at the places `across`, from -1/2
+    to 1/2, with independent points `spacing` apart.
     """
     independent = row[:: round(spacing)]
     if len(independent) < _FEWEST_POINTS:
@@ -28,7 +31,7 @@ def flattening(row: Array, across: Array, line: Array, order: int, spacing: floa
     straight = np.stack([np.ones(len(row)), across], axis=1)
 
     def fitted(start: Array, free: tuple[int, int]) -> tuple[float, Array]:
-        """The mean of log(1 + (distance from the baseline / band)^2), and the upright line."""
+        """Return the mean of log(1 + (distance from the baseline / band)^2), and the phases."""
         values = np.append(start, [0, 0])
         prior = np.diag([1e-9, _FIRST_DOUBT**-2, 0, 0])
         for band in bands:

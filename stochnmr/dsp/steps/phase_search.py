@@ -32,7 +32,11 @@ class Angles(NamedTuple):
 
 
 def find_phases(rows: Array, lead: float, order: int) -> tuple[float, float]:
-    """The corrections in radians that all rows share. Their FIDs ring `lead` points before zero."""
+    """Return the zero- and first-order phases in radians that put all `rows` in absorption.
+
+    The rows are ascending spectra, whose FIDs begin `lead` points before time zero. The phases are
+    those of the step `phase`, and the first order is 0 unless `order` is 1.
+    """
     if rows.shape[1] < 16 or not rows.any():
         return 0.0, 0.0
     smooth, curvature, sigma = _smoothed(rows / np.abs(rows).max(), lead)
@@ -76,9 +80,10 @@ def find_phases(rows: Array, lead: float, order: int) -> tuple[float, float]:
 
 
 def _smoothed(rows: Array, lead: float) -> tuple[Array, Array, float]:
-    """Spectra smoothed over the tallest line's width, their curvature, and that Gaussian's sigma.
+    """Return the spectra smoothed by a Gaussian, their curvature, and its sigma in points.
 
-    They are resampled, so that sigma is a few points whatever the zero filling was.
+    The Gaussian is about as wide as the tallest line. The spectra are resampled, so that sigma is a
+    few points whatever the zero filling was.
     """
     size = rows.shape[1]
     magnitude = np.abs(rows[np.abs(rows).max(axis=1).argmax()])
@@ -98,7 +103,10 @@ def _smoothed(rows: Array, lead: float) -> tuple[Array, Array, float]:
 
 
 def _searched(angles: Angles, order: int) -> Array:
-    """The likeliest line through the phases, which wrap. Steep ones and inverted peaks are rare."""
+    """Return the likeliest straight line through the phases, which wrap: its offset and slope.
+
+    Steep lines and inverted peaks are taken to be rare.
+    """
     slopes = np.radians(np.arange(-360 * _MOST_TURNS, 360 * _MOST_TURNS + 1, 4)) * order
     weights = 1 / (angles.doubt**2 + _SEARCH_DOUBT**2)
     levelled = angles.angle - np.outer(slopes, angles.across)
@@ -112,7 +120,7 @@ def _searched(angles: Angles, order: int) -> Array:
 
 
 def _fitted(angles: Angles, line: Array, order: int) -> Array:
-    """The line refitted, with little weight on strays. A peak may point either way."""
+    """Refit the line, with little weight on outliers. A peak may point either way."""
     basis = np.stack([np.ones(len(angles.across)), order * angles.across], axis=1)
     for _ in range(8):
         misfit = (angles.angle - basis @ line + np.pi / 2) % np.pi - np.pi / 2
@@ -123,7 +131,7 @@ def _fitted(angles: Angles, line: Array, order: int) -> Array:
 
 
 def _of_flanks(row: Array, labels: Array, top: int, sigma: float) -> tuple[float, float, float]:
-    """Place, phase and its doubt, of the group of peaks around the point `top`."""
+    """Return the place, phase and phase error of the group of peaks around the point `top`."""
     size = len(row)
     group = np.flatnonzero(labels == labels[top])
     margin = round(_FLANK / 2 * sigma)

@@ -27,13 +27,13 @@ def _order(order: int | None, points: int) -> int:
 
 
 def _coefficients(stretches: Array) -> Array:
-    """The a that best gives the last point of each row as a @ the points before it."""
+    """Return the a that best gives the last point of each row as a @ the points before it."""
     # Single precision, in which FIDs are often stored, must not pass for signal.
     return np.linalg.lstsq(stretches[:, :-1], stretches[:, -1], rcond=1e-7)[0]
 
 
 def _without_growth(coefficients: Array) -> Array:
-    """The predictor with its growing roots reflected into the unit circle."""
+    """Return the predictor with its growing roots reflected into the unit circle."""
     roots = np.roots(np.append(1, -coefficients[::-1]))
     grows = np.abs(roots) > 1
     if not grows.any():

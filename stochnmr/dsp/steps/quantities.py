@@ -35,7 +35,7 @@ def reference(
 
 
 def _through_quiet_points(row: Array, basis: Array) -> Array:
-    """The polynomial through the points that lie within the noise of it, away from any peak."""
+    """Return the polynomial through the points that lie within its noise, away from any peak."""
     from scipy.ndimage import maximum_filter1d
 
     # Averaging shows up broad lines that the noise of single points would hide.

@@ -16,14 +16,17 @@ from stochnmr.dsp.steps.trace import Trace
 from stochnmr.stream import Array
 
 _GRADIENT_STEPS = 15
-# Of the entropy's scale, and of the size of each step towards it: both of the tallest peak.
+# The entropy's scale d, and the step size of its iteration, as fractions of the tallest peak.
 _FLOOR, _STRIDE = 1e-6, 0.005
 _RELAXATION = 1.6
 _VALUES_AT_ONCE = 2**15
 
 
 def _filled(fid: Trace, known: Array, size: int, fit: Callable[[Array], Array]) -> Trace:
-    """`fit` gets rows in single precision, each scaled so that its tallest peak is one."""
+    """Return the FID with `size` points, of which those that are not `known` come from `fit`.
+
+    `fit` gets rows in single precision, each scaled so that its tallest peak is one.
+    """
     measured = padded(np.where(known, fid.values, 0).astype(complex), size).reshape(-1, size)
     is_fitted = ~padded(known, size)
     count = max(1, _VALUES_AT_ONCE // size)
@@ -88,7 +91,7 @@ def retrofit(
 
 
 def _most_entropy(data: Array, known: Array, size: int, passes: int) -> Array:
-    """By Douglas-Rachford splitting, between the data and the entropy."""
+    """Return the FIDs of most entropy that agree with the data, by Douglas-Rachford splitting."""
     from scipy import fft
 
     measured = np.flatnonzero(known)

@@ -17,6 +17,7 @@ _RINGING = 32
 
 
 def padded(values: Array, size: int) -> Array:
+    """Return `values` with zeros appended along the last axis, up to `size` points."""
     return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, size - values.shape[-1])])
 
 

@@ -19,6 +19,7 @@ MOST_VALUES = 2**26
 
 
 def require_room(rows: int, points: int) -> None:
+    """Raise InputError if so many rows of complex points would take too much memory."""
     if rows * points > MOST_VALUES:
         raise InputError(
             f"{rows:,} rows of {points:,} points need {16 * rows * points / 2**30:.1f} GiB,"
@@ -28,7 +29,7 @@ def require_room(rows: int, points: int) -> None:
 
 @lru_cache(4)  # a live display asks for the same axis again and again
 def frequency_axis(size: int, dwell: float) -> Array:
-    """Of an FFT, ascending, in Hz."""
+    """Return the ascending frequencies in Hz of an FFT of `size` points, `dwell` s apart."""
     return seal(fft.fftshift(fft.fftfreq(size, dwell)))
 
 
@@ -38,10 +39,13 @@ def _flat(frequency: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class Trace:
-    """Time or frequency runs along the last axis. Further axes make it a stack."""
+    """A FID or a spectrum, with its axis and samples of its error.
+
+    Time or frequency runs along the last axis of `values`. Further axes make it a stack.
+    """
 
     values: Array
-    #: Seconds between points. Of a spectrum, the reciprocal of its width.
+    #: The time between points, in s. For a spectrum it is the reciprocal of the width in Hz.
     dwell: float
     #: Samples of the error of `values`, on a further first axis.
     errors: Array | None = None
@@ -49,14 +53,14 @@ class Trace:
     start: float = 0.0
     #: The frequency in Hz that a constant FID stands for, and of a spectrum's middle point.
     centre: float = 0.0
-    #: True of a real signal, whose spectrum counts only from `centre` upwards.
+    #: Whether it is a real signal, whose spectrum counts only from `centre` upwards.
     is_one_sided: bool = False
-    #: In Hz, and the chemical shift in ppm at 0 Hz.
+    #: The spectrometer's frequency in Hz, and the chemical shift in ppm at an offset of 0 Hz.
     spectrometer_frequency: float | None = None
     carrier: float = 0.0
-    #: What the sampling did to each acquired frequency. The transform divides it out.
+    #: Gives the factor that the sampling put on each acquired frequency. The FFT divides it out.
     response: Callable[[Array], Array] = _flat
-    #: The frequency at which each frequency was acquired, as steps may have moved it.
+    #: Maps each frequency to that at which it was acquired, since steps may have moved it.
     acquired: Callable[[Array], Array] = np.asarray
     #: True for each point that was not measured. Its value is zero.
     missing: Array | None = None
@@ -64,43 +68,50 @@ class Trace:
     found: Mapping[str, Array] = field(default_factory=dict)
 
     def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed."""
         return dataclasses.replace(self, **changes)
 
     def mapped(self, linear: Callable[[Array], Array], **changes: Any) -> Self:
-        """With a linear function applied to the values and to their errors alike."""
+        """Return a copy with a linear function applied to the values and to their errors alike."""
         errors = None if self.errors is None else linear(self.errors)
         return self.replace(values=linear(self.values), errors=errors, **changes)
 
     def times(self, factors: Array) -> Self:
+        """Return a copy with the values and their errors multiplied by `factors`."""
         return self.mapped(lambda values: values * factors)
 
     def refitted(self, values: Array) -> Self:
-        """With complete values from a nonlinear step, whose errors are not known."""
+        """Return a copy with the complete `values` of a nonlinear step, and with no errors."""
         return self.replace(values=values, errors=None, missing=None)
 
     def noting(self, **found: Any) -> Self:
+        """Return a copy with further arrays in `found`."""
         return self.replace(found={**self.found, **{k: np.asarray(v) for k, v in found.items()}})
 
     @property
     def size(self) -> int:
+        """The number of points along the last axis."""
         return int(self.values.shape[-1])
 
     @property
     def time(self) -> Array:
+        """The time of each point of a FID, in s."""
         return self.start + self.dwell * np.arange(self.size)
 
     @property
     def frequency(self) -> Array:
+        """The frequency of each point of the spectrum, ascending, in Hz from the carrier."""
         return self.centre + frequency_axis(self.size, self.dwell)
 
     @property
     def ppm(self) -> Array | None:
+        """The chemical shift of each point, or None if the spectrometer's frequency is unknown."""
         if not self.spectrometer_frequency:
             return None
         return to_ppm(self.frequency, self.spectrometer_frequency, self.carrier)
 
     def distance(self, distance: float) -> float:
-        """In Hz, of a distance in Hz or ppm."""
+        """Convert a distance in Hz or `Ppm` to Hz."""
         if not isinstance(distance, Ppm):
             return distance
         if not self.spectrometer_frequency:
@@ -108,11 +119,14 @@ class Trace:
         return to_hertz(distance, self.spectrometer_frequency)
 
     def hertz(self, position: float) -> float:
-        """In Hz from the carrier, of a position in Hz or ppm."""
+        """Convert a position in Hz or `Ppm` to Hz from the carrier."""
         return self.distance(Ppm(position - self.carrier) if type(position) is Ppm else position)
 
     def region(self, frequency: Array, *edges: float, fewest: int = 1) -> slice:
-        """The points of an ascending axis between two positions, given in either order."""
+        """Return the points of an ascending axis between two positions, given in either order.
+
+        It raises InputError if they are fewer than `fewest`.
+        """
         low, high = sorted(map(self.hertz, edges))
         first, stop = np.searchsorted(frequency, low), np.searchsorted(frequency, high, "right")
         if stop - first < fewest:
@@ -123,7 +137,7 @@ class Trace:
         return slice(int(first), int(stop))
 
     def known(self, also_missing: Iterable[range] = ()) -> Array:
-        """True for each point that was measured."""
+        """Mark the points that were measured, and are not in `also_missing`."""
         known = np.ones(self.size, bool) if self.missing is None else ~self.missing
         for span in also_missing:
             if span.stop > self.size:
@@ -134,15 +148,17 @@ class Trace:
         return known
 
     def require_room(self, points: int) -> None:
+        """Raise InputError if the values and errors would take too much memory at `points` each."""
         rows = (self.values.size + (0 if self.errors is None else self.errors.size)) // self.size
         require_room(rows, points)
 
     def require_complete(self, first: int = 0) -> None:
+        """Raise InputError if any point from `first` on is missing."""
         if not self.known()[first:].all():
             raise InputError("points are missing; put 'repair' or 'retrofit' before it")
 
     def from_origin(self) -> Self:
-        """The FID from time zero on, interpolated if that lies between two points."""
+        """Return the FID from time zero on, interpolated if that lies between two points."""
         lead = -self.start / self.dwell
         if lead <= 0:
             return self
@@ -151,7 +167,7 @@ class Trace:
         return self.mapped(lambda values: fft.ifft(fft.fft(values) * advance)[..., :kept], start=0)
 
     def transformed(self) -> Self:
-        """The unscaled forward FFT on an ascending axis, with its phases those at time zero."""
+        """Return the spectrum: sum_t values(t) exp(-2 pi i (f - centre) t) / response(f)."""
         frequency = self.frequency
         first = self.size // 2 if self.is_one_sided else 0
         frequency, size = frequency[first:], self.size - first
@@ -170,7 +186,10 @@ class Trace:
 
 
 def noise_level(fid: Array) -> float:
-    """The rms of white noise in each point, from the median of the last quarter's spectrum."""
+    """Return the rms of the white noise in each point of a FID, or NaN if it is too short.
+
+    It comes from the median of the spectrum of the FID's last quarter.
+    """
     measured = np.flatnonzero(fid.reshape(-1, fid.shape[-1]).any(axis=0))
     if len(measured) < 32:
         return math.nan

@@ -9,13 +9,16 @@ from stochnmr.stream import Array
 
 
 def decay(time: Array, lorentzian: float = 0.0, gaussian: float = 0.0) -> Array:
-    """The envelope of a line with these full widths at half height, in Hz. It is one for t < 0."""
+    """Return the envelope of a line with these full widths at half height, in Hz, at `time` in s.
+
+    That is exp(-pi lorentzian t - (pi gaussian t)^2 / (4 ln 2)), and 1 for t < 0.
+    """
     angle = np.pi * np.maximum(time, 0)
     return np.asarray(np.exp(-angle * lorentzian - (angle * gaussian) ** 2 / (4 * np.log(2))))
 
 
 def _bell(fid: Trace, first: float) -> Array:
-    """A sine that runs from the angle `first` to pi, which it reaches after the last point."""
+    """Return a sine that runs from the angle `first` to pi, reached just after the last point."""
     share = np.maximum(fid.time, 0) / (fid.start + fid.size * fid.dwell)
     return np.asarray(np.sin(first + (np.pi - first) * share))
 
