@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
 from stochnmr import Graph
-from stochnmr.dsp.nonlinear.polynomial import volterra
+from stochnmr.dsp.nonlinear.polynomial import delayed, form
 from stochnmr.graph.node import open_node
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.graph.validation import plan_node
@@ -134,6 +134,17 @@ def header_for(x, period, **fields):
 def heard(x, period, spectrometer_frequency=None, **bridge):
     header = header_for(x, period, spectrometer_frequency=spectrometer_frequency)
     return started("simulator", header, **bridge).process(Block(0, excitation=x))["response"]
+
+
+def volterra(x, constant, kernels):
+    """The output of a series with these kernels, first order first. x is zero before it starts."""
+    first, *higher = kernels
+    y = constant + np.convolve(x, first)[: len(x)]
+    for kernel in higher:
+        lead = len(kernel) - 1
+        parts = delayed(np.pad(x, (lead, 0)), len(kernel))
+        y += np.concatenate([form(kernel, past) for _, past in parts])
+    return y
 
 
 def held_out_fits(shared_data, memory, start=40650):

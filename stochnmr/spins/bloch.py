@@ -40,13 +40,13 @@ class Bloch:
             *(p for row in readout for p in (row.real, row.imag)),
         ]
         self._table = aligned(np.pad(rows, ((0, 0), (0, -count % LANES))), float)
-        self._twist = 2 * np.pi * spins.offset * pulse_width
+        self._precession = 2 * np.pi * spins.offset * pulse_width
         self._samples, self._is_instant = len(sample_times), not (pulse_width or sample_times[0])
 
     @property
     def moments(self) -> Array:
         """A view of each isochromat's magnetisation along x, y and z, in units of the response."""
-        return self._table[:3, : len(self._twist)]
+        return self._table[:3, : len(self._precession)]
 
     def respond(self, pulses: Array, relative_widths: Array | None = None) -> Array:
         """Play the pulses, and return the summed transverse magnetisation as [pulse, sample time].
@@ -58,16 +58,16 @@ class Bloch:
         x = np.array(pulses, complex)
         if self._is_instant:
             signal = np.empty(shape, np.complex64)
-            if len(self._twist) == self._samples == 1:
+            if len(self._precession) == self._samples == 1:
                 instant_pulses.evolve_one(x, self._table, signal)
             else:
                 instant_pulses.evolve(x, np.isrealobj(pulses), self._table, signal)
             return signal
         shares = np.ones(len(x)) if relative_widths is None else relative_widths.astype(float)
         signal = np.zeros(shape, np.complex64)
-        for first in range(0, len(self._twist), _CHUNK):
-            twist = self._twist[first : first + _CHUNK]
-            columns = self._table[:, first : first + len(twist)].copy()
-            finite_pulses.evolve(x, shares, twist, columns, signal)
+        for first in range(0, len(self._precession), _CHUNK):
+            precession = self._precession[first : first + _CHUNK]
+            columns = self._table[:, first : first + len(precession)].copy()
+            finite_pulses.evolve(x, shares, precession, columns, signal)
             self.moments[:, first : first + _CHUNK] = columns[:3]
         return signal

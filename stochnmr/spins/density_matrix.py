@@ -44,8 +44,8 @@ class DensityMatrix(Stateful):
         spins, with_x = np.nonzero(operators.factors == X)
         triples = place.take(with_x[:, None] + np.outer(operators.step[spins], range(3)))
         ends = np.cumsum(np.bincount(spins))
-        twist = 2 * np.pi * system.offset * pulse_width
-        self._turns = np.ascontiguousarray(triples), ends, system.transmitter, twist
+        precession = 2 * np.pi * system.offset * pulse_width
+        self._turns = np.ascontiguousarray(triples), ends, system.transmitter, precession
 
         coil = np.zeros(operators.size, complex)
         for axis, weight in ((X, 1), (Y, 1j)):
@@ -78,7 +78,7 @@ def _evolve(
     triples: Array,
     ends: Array,
     transmitter: Array,
-    twist: Array,
+    precession: Array,
     readout: Array,
     signal: Array,
 ) -> None:
@@ -95,7 +95,7 @@ def _evolve(
         for spin in range(len(ends)):
             if transmitter[spin] < pulses.shape[1]:
                 own = triples[ends[spin - 1] if spin else 0 : ends[spin]]
-                _turn(state, own, pulses[n, transmitter[spin]], twist[spin])
+                _turn(state, own, pulses[n, transmitter[spin]], precession[spin])
         for k in range(len(readout)):
             signal[n, k] = complex(_dot(readout[k, 0], state), _dot(readout[k, 1], state))
 
@@ -109,14 +109,14 @@ def _dot(left: Array, right: Array) -> float:
 
 
 @cached_njit(fastmath=True, error_model="numpy", inline="always")
-def _turn(state: Array, triples: Array, pulse: complex, twist: float) -> None:
+def _turn(state: Array, triples: Array, pulse: complex, precession: float) -> None:
     """Rotate about the effective field, by the quaternion (w, a, b, c)."""
-    half = math.sqrt(pulse.real**2 + pulse.imag**2 + twist**2) / 2
+    half = math.sqrt(pulse.real**2 + pulse.imag**2 + precession**2) / 2
     scale = math.sin(half) / (2 * half) if half > 0 else 0.5
-    w, a, b, c = math.cos(half), -scale * pulse.imag, scale * pulse.real, scale * twist
-    if twist:
+    w, a, b, c = math.cos(half), -scale * pulse.imag, scale * pulse.real, scale * precession
+    if precession:
         # Free evolution already holds the precession during the pulse, half on either side.
-        cosine, sine = math.cos(twist / 2), math.sin(twist / 2)
+        cosine, sine = math.cos(precession / 2), math.sin(precession / 2)
         w, c = w * cosine + c * sine, c * cosine - w * sine
     for row in range(len(triples)):
         i, j, k = triples[row, 0], triples[row, 1], triples[row, 2]

@@ -13,10 +13,10 @@ from stochnmr.stream import Array
 
 
 @cached_njit(fastmath=True, nogil=True, error_model="numpy")
-def evolve(pulses: Array, shares: Array, twist: Array, spins: Array, signal: Array) -> None:
+def evolve(pulses: Array, shares: Array, precession: Array, spins: Array, signal: Array) -> None:
     """Play the pulses on `spins`, and add their magnetisation to `signal` [pulse, sample time].
 
-    `twist` is the angle in rad by which each isochromat precesses during a full pulse width. Each
+    `precession` is the angle in rad by which each isochromat precesses during a full pulse width. Each
     pulse lasts its entry in `shares` of that width.
     """
     mx, my, mz, free = spins[0], spins[1], spins[2], spins[3:7]
@@ -29,7 +29,7 @@ def evolve(pulses: Array, shares: Array, twist: Array, spins: Array, signal: Arr
         if (flip_squared, shares[n]) != last:
             last = (flip_squared, shares[n])
             for i in range(count):
-                sine[i], versine[i], tilt[i] = _shortened(flip_squared, twist[i], shares[n])
+                sine[i], versine[i], tilt[i] = _shortened(flip_squared, precession[i], shares[n])
         for i in range(count):
             x = mx[i] * free[0, i] - my[i] * free[1, i]
             y = mx[i] * free[1, i] + my[i] * free[0, i]
@@ -54,15 +54,15 @@ def _read(mx: Array, my: Array, spins: Array, signal: Array, n: int) -> None:
 
 
 @cached_njit(fastmath=True, error_model="numpy")
-def _shortened(flip_squared: float, twist: float, share: float) -> tuple[float, float, float]:
+def _shortened(flip_squared: float, precession: float, share: float) -> tuple[float, float, float]:
     """Return A, B and w_z of the one rotation that a pulse makes with the precession around it.
 
     The rotation is v + A w x v + B w x (w x v). The free precession turns the z part of the pulse's
     quaternion, and leaves the rest alone.
     """
-    half = math.sqrt(flip_squared + (share * twist) ** 2) / 2
+    half = math.sqrt(flip_squared + (share * precession) ** 2) / 2
     scale = math.sin(half) / half / 2 if half > 0 else 0.5
-    turned = complex(math.cos(half), scale * share * twist)
+    turned = complex(math.cos(half), scale * share * precession)
     if share < 1:
-        turned *= cmath.exp(0.5j * (1 - share) * twist)
+        turned *= cmath.exp(0.5j * (1 - share) * precession)
     return 2 * scale * turned.real, 2 * scale * scale, turned.imag / scale

@@ -118,7 +118,7 @@ def _is_shear(pulse: complex, all_are_real: bool) -> bool:
 
 
 @cached_njit(inline="always")
-def _describe(pulses: Array, all_are_real: bool, turns: Array) -> int:
+def _fill_turns(pulses: Array, all_are_real: bool, turns: Array) -> int:
     """Fill in `turns` for the leading pulses that `_is_shear` treats alike, and count them."""
     last_flip, sine, versine = -1.0, 0.0, 0.0
     is_shear = _is_shear(pulses[0], all_are_real)
@@ -150,7 +150,7 @@ def evolve(pulses: Array, all_are_real: bool, spins: Array, signal: Array) -> No
     done, values, later = 0, signal.reshape(-1), samples - 1
     together = size - size % (_TOGETHER * LANES)
     while done < len(pulses):
-        count = _describe(pulses[done : done + most], all_are_real, turns)
+        count = _fill_turns(pulses[done : done + most], all_are_real, turns)
         is_shear = _is_shear(pulses[done], all_are_real)
         for first in range(0, together, _TOGETHER * LANES):
             if is_shear:

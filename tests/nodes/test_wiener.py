@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from nonlinear_support import estimated, header_for, held_out_fits, started
+from nonlinear_support import estimated, header_for, held_out_fits, started, volterra
 from stochnmr.dashboards.views.wiener import panels
-from stochnmr.dsp.nonlinear.polynomial import volterra
 from stochnmr.errors import InputError
 from stochnmr.stream import Block
 from support import relative_error

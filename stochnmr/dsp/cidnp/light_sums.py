@@ -73,11 +73,11 @@ class LightSums(Stateful):
         """The number of pulses in the sums."""
         return self._open_pulses + sum(self._counts)
 
-    def fork(self) -> Self:
+    def frozen(self) -> Self:
         """Return a cheap copy. It shares the closed parts, which are never written to."""
-        fork = copy.copy(self)
-        fork._open = self._open.copy()
-        return fork
+        twin = copy.copy(self)
+        twin._open = self._open.copy()
+        return twin
 
     def add(self, frame: Frame, first_order: Array) -> None:
         """Add a frame. Its residual r is the response less the excitation through `first_order`."""
@@ -104,7 +104,7 @@ class LightSums(Stateful):
 
     def merge(self, other: "LightSums") -> None:
         """Add the sums of other pulses."""
-        other = other.fork()
+        other = other.frozen()
         other._close()
         for part, count in zip(other._parts, other._counts, strict=True):
             self._keep(part, count)

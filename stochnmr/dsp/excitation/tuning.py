@@ -19,7 +19,7 @@ _MOST_FAR_ROUNDS = 8
 _SILENT = 1e-3
 
 
-def misjudgement(below: float, above: float) -> float:
+def guess_over_best(below: float, above: float) -> float:
     """Return guess / best flip, from the signal's powers at guess / SPREAD and at guess * SPREAD.
 
     The answer is limited to a factor of `_FARTHEST` either way.
@@ -81,7 +81,7 @@ class FlipSearch(Stateful):
             self._below = power - self.noise
         else:
             below, above, self._below = self._below, power - self.noise, None
-            self.signal, error = (below + above) / 2, misjudgement(below, above)
+            self.signal, error = (below + above) / 2, guess_over_best(below, above)
             is_near = self._near or 1 / _NEAR < error < _NEAR
             self._near, self._far = self._near + bool(is_near), self._far + (not is_near)
             self.begin(self.guess / error ** (1 / max(1, self._near)))

@@ -114,21 +114,23 @@ def _transposed(rows: list[Vector]) -> list[Vector]:
     return rows
 
 
-def _turned(rows: list[Vector], roots: Sequence[Root], sign: int) -> list[Vector]:
+def _twiddled(rows: list[Vector], roots: Sequence[Root], sign: int) -> list[Vector]:
     """Transform the rows and multiply by `roots`. With a positive `sign`, undo that."""
     rows = _scrambled(_dft(rows, sign)) if sign < 0 else rows
     rows = [a.times(*w, sign > 0) if w else a for a, w in zip(rows, roots, strict=True)]
     return rows if sign < 0 else _dft(_scrambled(rows), sign)
 
 
-def divided(points: list[Vector], row: Index, rows: Index, down: Memory, sign: int) -> list[Vector]:
+def radix_step(
+    points: list[Vector], row: Index, rows: Index, down: Memory, sign: int
+) -> list[Vector]:
     """Return one butterfly of a pass, with its twiddle factors. `sign` is that of the exponent.
 
     The pass splits a span into pieces of `rows` rows, and `points` holds row `row` of each piece.
     """
     first = (rows + row) * len(points)
     roots = [down.spread_parts(first + k) for k in range(1, len(points))]
-    return _turned(points, [None, *roots], sign)
+    return _twiddled(points, [None, *roots], sign)
 
 
 def _tile_rows(start: Index) -> list[Index]:
@@ -136,17 +138,19 @@ def _tile_rows(start: Index) -> list[Index]:
 
 
 @unrolled
-def _divide(frame: Memory, start: Index, rows: Index, down: Memory, radix: int, sign: int) -> None:
+def _radix_pass(
+    frame: Memory, start: Index, rows: Index, down: Memory, radix: int, sign: int
+) -> None:
     for row in rows:
         places = [start + (rows * piece + row) * LANES for piece in range(radix)]
-        frame.put(places, divided(frame.take(places), row, rows, down, sign))
+        frame.put(places, radix_step(frame.take(places), row, rows, down, sign))
 
 
 @unrolled
 def _tile_down(frame: Memory, start: Index, between: Memory, sign: int) -> None:
     places = _tile_rows(start)
     roots = [root.parts() for root in between.take(places)]
-    frame.put(places, _turned(frame.take(places), roots, sign))
+    frame.put(places, _twiddled(frame.take(places), roots, sign))
 
 
 @unrolled
@@ -163,16 +167,18 @@ def _pass(frame: Array, start: int, stop: int, span: int, down: Array, sign: int
     """Do one pass over each span that begins from `start` up to `stop`."""
     while start < stop:
         if span >= RADIX * _TILE:
-            _divide(frame, start, span // (RADIX * LANES), down, RADIX, sign)
+            _radix_pass(frame, start, span // (RADIX * LANES), down, RADIX, sign)
         elif span == 4 * _TILE:
-            _divide(frame, start, span // (4 * LANES), down, 4, sign)
+            _radix_pass(frame, start, span // (4 * LANES), down, 4, sign)
         else:
-            _divide(frame, start, span // (2 * LANES), down, 2, sign)
+            _radix_pass(frame, start, span // (2 * LANES), down, 2, sign)
         start += span
 
 
 @compiled
-def go_down(frame: Array, start: int, stop: int, spans: Array, down: Array, between: Array) -> None:
+def transform_lanes(
+    frame: Array, start: int, stop: int, spans: Array, down: Array, between: Array
+) -> None:
     """Finish the transforms down the lanes, for the stretch of a frame from `start` to `stop`.
 
     Stretches must be taken in order, since each also does the longer passes that begin with it.
@@ -185,7 +191,7 @@ def go_down(frame: Array, start: int, stop: int, spans: Array, down: Array, betw
 
 
 @compiled
-def go_across(frame: Array, start: int, stop: int) -> None:
+def transform_tiles(frame: Array, start: int, stop: int) -> None:
     """Transpose and transform each tile from `start` to `stop`, which completes the FFT there.
 
     It is a loop of its own, since short chains of arithmetic overlap better than a long one.
@@ -200,8 +206,8 @@ def transform(frames: Array, spans: Array, down: Array, between: Array) -> None:
     stretch = min(STRETCH, frames.shape[1])
     for row in range(len(frames)):
         for start in range(0, frames.shape[1], stretch):
-            go_down(frames[row], start, start + stretch, spans, down, between)
-            go_across(frames[row], start, start + stretch)
+            transform_lanes(frames[row], start, start + stretch, spans, down, between)
+            transform_tiles(frames[row], start, start + stretch)
 
 
 @compiled

@@ -8,7 +8,7 @@ much as a pass of the FFT.
 import numpy as np
 
 from stochnmr.dsp.fft.simd import LANES, Index, Memory, compiled, unrolled
-from stochnmr.dsp.fft.vector_fft import RADIX, STRETCH, divided, go_across, go_down
+from stochnmr.dsp.fft.vector_fft import RADIX, STRETCH, radix_step, transform_lanes, transform_tiles
 from stochnmr.stream import Array
 
 # Energies within which no product of spectra overflows or underflows in single precision.
@@ -40,7 +40,7 @@ def _first_pass(
         for point in new[1:]:
             total = total.plus(point, point)
         squares[0] += total.in_double_precision()
-        frame.put(places, divided(points if is_whole else new, row, rows, down, -1))
+        frame.put(places, radix_step(points if is_whole else new, row, rows, down, -1))
 
 
 @unrolled
@@ -53,7 +53,7 @@ def add_frames(
     x: Array,
     y: Array,
     lags: int,
-    room: Array,
+    scratch: Array,
     spectra: Array,
     energies: Array,
     spans: Array,
@@ -63,21 +63,21 @@ def add_frames(
     """Add each frame's Y conj X to spectra[0], and to any second row the same with x in place of y.
 
     The frames overlap by `lags` values, over which y counts as zero. `spectra` has the shape (1 or
-    2, size) and the order of `vector_fft`, and `room` is scratch with one row more. sum |x|^2 and
+    2, size) and the order of `vector_fft`, and `scratch` has one row more. sum |x|^2 and
     sum |y|^2 are added to `energies`. The last three arguments are the FFT's `factors`.
 
     It stops before a frame whose products single precision cannot hold, and returns the number of
     new values that it has summed.
     """
-    size, reference = room.shape[1], room[0]
+    size, reference = scratch.shape[1], scratch[0]
     rows, done = size // (RADIX * LANES), 0
-    squares = np.empty((len(room), LANES), np.complex128)
+    squares = np.empty((len(scratch), LANES), np.complex128)
     while done + size <= len(x):
         squares[:] = 0
         _first_pass(x[done:], reference, rows, lags, down, squares[0], True)
-        for row in range(1, len(room)):
+        for row in range(1, len(scratch)):
             _first_pass(
-                (y if row == 1 else x)[done:], room[row], rows, lags, down, squares[row], False
+                (y if row == 1 else x)[done:], scratch[row], rows, lags, down, squares[row], False
             )
         of_x, of_y = _total(squares[0]), _total(squares[1])
         if (
@@ -89,12 +89,12 @@ def add_frames(
         energies[1] += of_y
         for start in range(0, size, STRETCH):
             stop = start + STRETCH
-            go_down(reference, start, stop, spans[1:], down, between)
-            go_across(reference, start, stop)
+            transform_lanes(reference, start, stop, spans[1:], down, between)
+            transform_tiles(reference, start, stop)
             for row in range(len(spectra)):
-                frame, sums = room[row + 1], spectra[row]
-                go_down(frame, start, stop, spans[1:], down, between)
-                go_across(frame, start, stop)
+                frame, sums = scratch[row + 1], spectra[row]
+                transform_lanes(frame, start, stop, spans[1:], down, between)
+                transform_tiles(frame, start, stop)
                 for i in range(start, stop, LANES):
                     _add_product(sums, frame, reference, i)
         done += size - lags

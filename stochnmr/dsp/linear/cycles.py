@@ -25,7 +25,7 @@ class MeanCycle(NamedTuple):
     pulses: int
 
 
-def partial_sums(values: int) -> int:
+def _part_count(values: int) -> int:
     """Return how many partial sums to keep of a cycle of so many values: fewer, if it is long."""
     return min(max(2**21 // values, 4), PARTS)
 
@@ -43,7 +43,7 @@ class CycleAverage(Stateful):
         self, period: int, *, discard: int = 0, transmitters: int = 1, receivers: int = 1
     ) -> None:
         self.period, self._discard, self._channels = period, discard, (transmitters, receivers)
-        ring = period * partial_sums(period * receivers)
+        ring = period * _part_count(period * receivers)
         self._played = np.zeros((period, transmitters), complex)
         self._heard = np.zeros((ring, receivers), complex)
         self._counts = np.zeros((ring, 1), np.int64)
@@ -69,7 +69,7 @@ class CycleAverage(Stateful):
         self._energy += float(np.sum(np.abs(x) ** 2, dtype=float))
         rings = self._played, self._heard, self._counts
         for ring, values in zip(rings, (x, y, np.broadcast_to(1, len(x))), strict=True):
-            _wind(ring, values.reshape(len(x), ring.shape[1]), start + skipped)
+            _add_cyclically(ring, values.reshape(len(x), ring.shape[1]), start + skipped)
 
     def merge(self, other: "CycleAverage") -> None:
         """Add the sums of an average that saw other pulses."""
@@ -105,7 +105,7 @@ class CycleAverage(Stateful):
         return MeanCycle(x, y, errors, self.pulses)
 
 
-def _wind(ring: Array, values: Array, start: int) -> None:
+def _add_cyclically(ring: Array, values: Array, start: int) -> None:
     """Add row n of `values` to row `start` + n of `ring`, modulo its length."""
     first = start % len(ring)
     head, rest = np.split(values, [len(ring) - first])

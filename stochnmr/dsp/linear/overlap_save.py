@@ -50,7 +50,7 @@ class OverlapSave(Stateful):
     def restore(self, state: Mapping[str, Any]) -> None:
         """Go on from a state, which may have been saved on a processor with other vectors."""
         super().restore(state)
-        self.frames = self.frames[:2]  # a further row was only room to work in
+        self.frames = self.frames[:2]  # a further row was only scratch
         self.spectra = aligned(tiles_transposed(self.spectra), complex)
 
     def history(self) -> Array:
@@ -123,20 +123,26 @@ class OverlapSave(Stateful):
             x, y = x[done + self.hop :], y[done + self.hop :]
 
     def _add_frames(self, x: Array, y: Array, spectra: Array, energies: Array) -> int:
-        room = _room(len(spectra) + 1, self.size, x.dtype, threading.get_ident())
+        scratch = _scratch(len(spectra) + 1, self.size, x.dtype, threading.get_ident())
         done: int = add_frames(
-            _sealed(x), _sealed(y), self.lags, room, spectra, energies, *factors(self.size, x.dtype)
+            _read_only(x),
+            _read_only(y),
+            self.lags,
+            scratch,
+            spectra,
+            energies,
+            *factors(self.size, x.dtype),
         )
         return done
 
 
 @lru_cache(4)
-def _room(rows: int, size: int, dtype: "np.dtype[np.generic]", thread: int) -> Array:
+def _scratch(rows: int, size: int, dtype: "np.dtype[np.generic]", thread: int) -> Array:
     """Return scratch memory. `thread` is in the cache's key, so that each thread has its own."""
     return aligned_empty((rows, size), dtype)
 
 
-def _sealed(values: Array) -> Array:
+def _read_only(values: Array) -> Array:
     """Return a read-only view, or numba would compile for writable arrays a second time."""
     view = values.view()
     view.flags.writeable = False

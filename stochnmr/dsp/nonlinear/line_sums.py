@@ -26,7 +26,7 @@ class Line(NamedTuple):
 
     pole: complex
     phase: complex
-    memory: float
+    e1: float
 
     @property
     def meets_its_mirror(self) -> bool:
@@ -70,32 +70,23 @@ class LineSums:
         Their systematic noise is mostly the line's own third order. So a model of that is taken out
         of the residual, and its expectation put back: a poor model only fails to help.
         """
-        pole, memory, width = line.pole, line.memory, abs(line.pole)
+        pole, e1, width = line.pole, line.e1, abs(line.pole)
         # Twice as wide as the line, the filter gives the least scatter.
         made = _filtered(x, pole * width)
         residual, shifted = residual / line.phase, (x.conj() * (made - x)).real
         recovery, echo = np.zeros((2, 1))
-        if memory:
+        if e1:
             change = (x.conj() * (_filtered(x, pole) - x)).real
-            population = _filtered(change, memory) - change
+            population = _filtered(change, e1) - change
             model = _filtered(-x * (population - population.mean()), pole)
             size = np.vdot(model, residual).real / (np.vdot(model, model).real or 1)
             residual = residual - size * model
             power, overlap = np.vdot(x, x).real / len(x), 1 / (1 - width**3)
             gain = size * power * overlap / GROUPS
             recovery, echo = self.terms(len(x))
-            recovery *= (
-                gain * np.mean(change * shifted) * self.recovery_shape(-np.log(memory), len(x))
-            )
+            recovery *= gain * np.mean(change * shifted) * self.recovery_shape(-np.log(e1), len(x))
             echo = (
-                echo
-                * gain
-                * power**2
-                * overlap
-                / 2
-                * memory
-                / (1 - memory**2)
-                * width ** (2 * self.delays)
+                echo * gain * power**2 * overlap / 2 * e1 / (1 - e1**2) * width ** (2 * self.delays)
             )
         heard = _filtered(residual[::-1].copy(), pole.conjugate() * width)[::-1].copy()
         if is_real(x) and not line.meets_its_mirror:
@@ -104,7 +95,7 @@ class LineSums:
             made /= 1 - pole.conjugate() / pole
         return (
             recovery + self._recovery((x.conj() * heard).real.copy(), shifted),
-            echo + _echo(x, made, heard, self.delays, memory),
+            echo + _echo(x, made, heard, self.delays, e1),
         )
 
     def _recovery(self, read: Array, shifted: Array) -> Array:
@@ -145,7 +136,7 @@ def _products(a: Array, b: Array, ends: Array, leads: Array) -> Array:
 
 
 @cached_njit(nogil=True, fastmath=True)
-def _echo(x: Array, a: Array, b: Array, delays: Array, memory: float) -> Array:
+def _echo(x: Array, a: Array, b: Array, delays: Array, e1: float) -> Array:
     """Return the stimulated echo [group, t] for each t of `delays`.
 
         -Re sum_n b(n + t) conj x(n) sum_t2 e1^(t2 - 1) conj x(n - t2) a(n - t2 - t)
@@ -161,6 +152,6 @@ def _echo(x: Array, a: Array, b: Array, delays: Array, memory: float) -> Array:
             for n in range(max(first, t), min(stop, len(x) - t)):
                 pulse = np.conj(x[n])
                 total -= (b[n + t] * pulse * stored).real
-                stored = memory * stored + pulse * a[n - t]
+                stored = e1 * stored + pulse * a[n - t]
             sums[group, k] = total
     return sums

@@ -1,6 +1,6 @@
 """Terms and moments of Volterra series of short memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -35,14 +35,3 @@ def third_moments(residual: Array, past: Array) -> Array:
     for a in range(memory):
         moments[a, a:, a:] = (past[:, a:].T * (residual * past[:, a])) @ past[:, a:]
     return moments
-
-
-def volterra(x: Array, constant: float, kernels: Sequence[Array]) -> Array:
-    """The output of a series with these kernels, first order first. x is zero before it starts."""
-    first, *higher = kernels
-    y: Array = constant + np.convolve(x, first)[: len(x)]
-    for kernel in higher:
-        lead = len(kernel) - 1
-        parts = delayed(np.pad(x, (lead, 0)), len(kernel))
-        y += np.concatenate([form(kernel, past) for _, past in parts])
-    return y

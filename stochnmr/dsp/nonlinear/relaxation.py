@@ -76,7 +76,7 @@ class Relaxation(Batches):
         if not (fit := subtract_first_order(runs, self.lags, _LEAST_RUN)):
             return {}
         if not len(self.filters):
-            self.filters = self._learn(fit.kernel, fit.runs)
+            self.filters = self._fit_filters(fit.kernel, fit.runs)
         lines, lengths = self._lines(), [run.shape[1] for run in fit.runs]
         radians = self._flip / np.sqrt(fit.powers[0]) if self._flip else 1
         cosines = sum(np.cos(abs(x) * radians).sum() for x, _ in fit.runs)
@@ -91,13 +91,13 @@ class Relaxation(Batches):
         }
 
     def _lines(self) -> list[Line]:
-        return [Line(pole, phase, memory.real) for pole, phase, memory in self.filters]
+        return [Line(pole, phase, e1.real) for pole, phase, e1 in self.filters]
 
     def _curves_of(self, runs: list[Array], line: Line) -> list[Array]:
         parts = zip(*(self._curves.of(x, residual, line) for x, residual in runs), strict=True)
         return [np.sum(part, axis=0) for part in parts]
 
-    def _learn(self, kernel: Array, runs: list[Array]) -> Array:
+    def _fit_filters(self, kernel: Array, runs: list[Array]) -> Array:
         poles, amplitudes = fit_lines(kernel, self._frequencies)
         terms = np.sum([self._curves.terms(run.shape[1])[0] for run in runs], axis=0)
         shape = partial(self._curves.recovery_shape, batch=sum(run.shape[1] for run in runs))

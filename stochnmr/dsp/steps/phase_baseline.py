@@ -7,13 +7,13 @@ from stochnmr.stream import Array
 # Shares of the tallest point within which a point counts as baseline, from coarse to fine.
 _BANDS = np.repeat([0.03, 0.01, 0.003], 12)
 # The standard deviation of the first-order phase that is expected before any fit.
-_FIRST_DOUBT = np.radians(90)
+_FIRST_ERROR = np.radians(90)
 _FEWEST_POINTS = 12
 # The wings of lines bias this estimate, so it must fit this much better than another to replace it.
 _MARGIN = 0.1
 
 
-def flattening(row: Array, across: Array, line: Array, order: int, spacing: float) -> Array:
+def flattest_phase(row: Array, across: Array, line: Array, order: int, spacing: float) -> Array:
     """Return the phase and its slope that give the flattest baseline, in radians.
 
     `line` holds the two as known so far, and is kept unless others are clearly better. The slope is
@@ -33,7 +33,7 @@ def flattening(row: Array, across: Array, line: Array, order: int, spacing: floa
     def fitted(start: Array, free: tuple[int, int]) -> tuple[float, Array]:
         """Return the mean of log(1 + (distance from the baseline / band)^2), and the phases."""
         values = np.append(start, [0, 0])
-        prior = np.diag([1e-9, _FIRST_DOUBT**-2, 0, 0])
+        prior = np.diag([1e-9, _FIRST_ERROR**-2, 0, 0])
         for band in bands:
             turned = row * np.exp(-1j * (straight @ values[:2]))
             misfit = turned.real - straight @ values[2:]

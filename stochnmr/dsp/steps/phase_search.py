@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from stochnmr.dsp.steps.phase_baseline import flattening
+from stochnmr.dsp.steps.phase_baseline import flattest_phase
 from stochnmr.stream import Array
 
 _MOST_PEAKS = 200
@@ -19,8 +19,8 @@ _MOST_TURNS = 2
 # In standard deviations of the smoothing: the reach of a peak and an edge, and the shortest flank.
 _REACH, _EDGE, _FLANK = 7, 4, 6
 # Standard deviations in radians: of a top's phase, the least of a flank's, and of the first order.
-_TOP_DOUBT, _FLANK_DOUBT, _FIRST_DOUBT = np.radians([6, 0.3, 90])
-_SEARCH_DOUBT = np.radians(2)
+_TOP_ERROR, _FLANK_ERROR, _FIRST_ERROR = np.radians([6, 0.3, 90])
+_SEARCH_ERROR = np.radians(2)
 
 
 class Angles(NamedTuple):
@@ -28,7 +28,7 @@ class Angles(NamedTuple):
 
     across: Array
     angle: Array
-    doubt: Array
+    error: Array
 
 
 def find_phases(rows: Array, lead: float, order: int) -> tuple[float, float]:
@@ -58,24 +58,24 @@ def find_phases(rows: Array, lead: float, order: int) -> tuple[float, float]:
     tops = curvature[row_of[peaks, np.newaxis], near]
     # A top within a tall neighbour's wings says little.
     is_clear = height[peaks] / ndimage.maximum_filter1d(height, round(2 * _REACH * sigma))[peaks]
-    doubt = np.hypot(_TOP_DOUBT / is_clear, 2 * noise / height[peaks])
-    at_tops = Angles(across[peaks], np.angle(np.sum(tops * np.abs(tops) ** 6, axis=1)), doubt)
+    error = np.hypot(_TOP_ERROR / is_clear, 2 * noise / height[peaks])
+    at_tops = Angles(across[peaks], np.angle(np.sum(tops * np.abs(tops) ** 6, axis=1)), error)
     labels = ndimage.label(groups)[0]
     # Peaks of one group share their errors, so together they count as one.
-    at_tops.doubt[:] *= np.sqrt(np.bincount(labels[peaks], is_clear**2)[labels[peaks]])
+    at_tops.error[:] *= np.sqrt(np.bincount(labels[peaks], is_clear**2)[labels[peaks]])
     line = _fitted(at_tops, _searched(at_tops, order), order)
     tallest = peaks[np.unique(labels[peaks], return_index=True)[1]]
     for _ in range(3):
         turn = np.exp(-1j * (line[0] + line[1] * across))
         flanks = [_of_flanks(smooth[row_of[at]] * turn, labels, at, sigma) for at in tallest]
-        place, angle, doubt = np.array(flanks).T
-        at_flanks = Angles(place, angle + line[0] + line[1] * place, doubt)
+        place, angle, error = np.array(flanks).T
+        at_flanks = Angles(place, angle + line[0] + line[1] * place, error)
         both = Angles(*np.hstack([at_tops, at_flanks]))
         line = _fitted(both, _searched(both, order), order)
     upright = np.cos(at_tops.angle - line[0] - line[1] * at_tops.across) @ np.sqrt(height[peaks])
     line[0] += np.pi * (upright < 0)
     row = smooth[row_of[peaks[0]]]
-    line = flattening(row[inner] / np.abs(row).max(), across[inner], line, order, 3.5 * sigma)
+    line = flattest_phase(row[inner] / np.abs(row).max(), across[inner], line, order, 3.5 * sigma)
     return float(np.angle(np.exp(-1j * line[0]))), -float(line[1])
 
 
@@ -108,14 +108,14 @@ def _searched(angles: Angles, order: int) -> Array:
     Steep lines and inverted peaks are taken to be rare.
     """
     slopes = np.radians(np.arange(-360 * _MOST_TURNS, 360 * _MOST_TURNS + 1, 4)) * order
-    weights = 1 / (angles.doubt**2 + _SEARCH_DOUBT**2)
+    weights = 1 / (angles.error**2 + _SEARCH_ERROR**2)
     levelled = angles.angle - np.outer(slopes, angles.across)
     zeros = np.angle(np.exp(2j * levelled) @ weights) / 2
     misfit = levelled - zeros[:, np.newaxis]
     inverted = (np.cos(misfit) < 0) @ weights / weights.sum()
     # As twice the negative logarithm of a probability.
     cost = 4 * np.log1p(np.sin(misfit) ** 2 * weights / 3).sum(axis=1)
-    cost += 5 * np.tanh(10 * np.minimum(inverted, 1 - inverted)) + 3 * np.abs(slopes) / _FIRST_DOUBT
+    cost += 5 * np.tanh(10 * np.minimum(inverted, 1 - inverted)) + 3 * np.abs(slopes) / _FIRST_ERROR
     return np.array([zeros[cost.argmin()], slopes[cost.argmin()]])
 
 
@@ -124,8 +124,8 @@ def _fitted(angles: Angles, line: Array, order: int) -> Array:
     basis = np.stack([np.ones(len(angles.across)), order * angles.across], axis=1)
     for _ in range(8):
         misfit = (angles.angle - basis @ line + np.pi / 2) % np.pi - np.pi / 2
-        weighted = basis.T / (angles.doubt**2 + (misfit / 3) ** 2)
-        prior = np.diag([1e-9, _FIRST_DOUBT**-2])
+        weighted = basis.T / (angles.error**2 + (misfit / 3) ** 2)
+        prior = np.diag([1e-9, _FIRST_ERROR**-2])
         line = line + np.linalg.solve(weighted @ basis + prior, weighted @ misfit - prior @ line)
     return line
 
@@ -152,5 +152,5 @@ def _of_flanks(row: Array, labels: Array, top: int, sigma: float) -> tuple[float
     misfit = np.linalg.norm(rest + 1j * amplitude * shape) / np.linalg.norm(shape)
     # Smoothing leaves one independent point in 3.5 sigma.
     independent = max(len(points) / (3.5 * sigma) - 4, 1)
-    doubt = 2 * misfit / np.sqrt(independent) / max(abs(amplitude), 1e-300)
-    return place, float(np.angle(amplitude)), float(np.hypot(doubt, _FLANK_DOUBT))
+    error = 2 * misfit / np.sqrt(independent) / max(abs(amplitude), 1e-300)
+    return place, float(np.angle(amplitude)), float(np.hypot(error, _FLANK_ERROR))
