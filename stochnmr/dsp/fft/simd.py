@@ -9,7 +9,6 @@ import contextlib
 import ctypes
 import inspect
 import math
-import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -218,16 +217,12 @@ class Memory:
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile `function` with `cached_njit`, and anew whenever a file of this package has changed.
+    """Compile `function` with `cached_njit`, and anew whenever a file of `dsp.fft` has changed.
 
     numba notices a change only in the function's own file, and would keep the old machine code of
     what it calls here. The function must call no compiled code from any third place.
     """
-    homes = {getattr(one, "__module__", None) or "" for one in function.__globals__.values()}
-    ours = sorted(home for home in homes if home.startswith("stochnmr."))
-    digest = zlib.crc32(
-        b"".join(Path(sys.modules[home].__file__ or "").read_bytes() for home in ours)
-    )
+    digest = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
     function.__qualname__ += f"_{digest:08x}"  # which names the cache's files
     made: Callable[..., Any] = cached_njit(nogil=True)(function)
     return made

@@ -1,5 +1,6 @@
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -9,7 +10,7 @@ import pytest
 
 from stochnmr.dsp.fft.padded_fft import backward, forward
 from stochnmr.dsp.fft.vector_fft import sorting, tiles_transposed
-from support import complex_noise, relative_error
+from support import ROOT, complex_noise, relative_error
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.complex64, 3e-7), (complex, 1e-15)])
@@ -49,8 +50,8 @@ def test_sums_saved_here_go_on_in_a_processor_with_narrow_vectors(tmp_path):
     np.savez(tmp_path / "state.npz", x=x[9000:], y=y[9000:], **sums.state())
     program = """
         import numpy as np
-        from stochnmr import simd
-        from stochnmr.dsp import overlap_save
+        from stochnmr.dsp.fft import simd
+        from stochnmr.dsp.linear import overlap_save
         assert simd.LANES == 4
         state, sums = dict(np.load("state.npz")), overlap_save.OverlapSave(101, False)
         sums.restore(state | {"filled": int(state["filled"])})
@@ -64,18 +65,20 @@ def test_sums_saved_here_go_on_in_a_processor_with_narrow_vectors(tmp_path):
 
 
 def test_compiled_code_is_not_kept_once_a_module_that_it_calls_has_changed(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    copy = shutil.copytree(ROOT / "stochnmr" / "dsp" / "fft", tmp_path / "fft", ignore=ignored)
     (tmp_path / "caller.py").write_text(
-        "from stochnmr.dsp.fft.simd import compiled\nfrom stochnmr.called import answer\n"
+        "from stochnmr.dsp.fft.simd import compiled\nfrom stochnmr.dsp.fft.called import answer\n"
         "@compiled\ndef ask():\n    return answer()\n"
     )
     program = """
-        import stochnmr
-        stochnmr.__path__.append(".")
+        import stochnmr.dsp
+        stochnmr.dsp.__path__.insert(0, ".")
         import caller
         print(caller.ask())
     """
     for answer in (1, 22):
-        (tmp_path / "called.py").write_text(
+        (copy / "called.py").write_text(
             f"import numba\n@numba.njit\ndef answer():\n    return {answer}\n"
         )
         assert int(python(program, tmp_path)) == answer
