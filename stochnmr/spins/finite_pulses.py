@@ -16,8 +16,8 @@ from stochnmr.stream import Array
 def evolve(pulses: Array, shares: Array, precession: Array, spins: Array, signal: Array) -> None:
     """Play the pulses on `spins`, and add their magnetisation to `signal` [pulse, sample time].
 
-    `precession` is the angle in rad by which each isochromat precesses during a full pulse width. Each
-    pulse lasts its entry in `shares` of that width.
+    `precession` is the angle in rad by which each isochromat turns about z during a full pulse
+    width. Each pulse lasts its entry in `shares` of that width.
     """
     mx, my, mz, free = spins[0], spins[1], spins[2], spins[3:7]
     count = len(mx)

@@ -114,7 +114,7 @@ class CidnpCorrelator(Stateful):
         The two share their solver, so that each live solve starts from the one before.
         """
         twin = copy.copy(self)
-        twin._linear, twin._sums = self._linear.frozen(), self._sums.frozen()
+        twin._linear, twin._sums = self._linear.frozen(), self._sums.copy()
         twin._framer = copy.deepcopy(self._framer)
         return twin
 
@@ -135,11 +135,11 @@ class CidnpCorrelator(Stateful):
 
     def _completed(self, linear: Callable[[bool], KernelEstimate]) -> Callable[[], LightSums]:
         """Return a function that gives a copy of the sums, with the unfinished frame added."""
-        present, unfinished = self._sums.frozen(), self._framer.unfinished()
+        present, unfinished = self._sums.copy(), self._framer.unfinished()
         known = None if self._refits and not self._fitted_at else self._first_order
 
         def completed() -> LightSums:
-            sums = present.frozen()
+            sums = present.copy()
             for frame in unfinished:
                 sums.add(frame, linear(True).kernel if known is None else known)
             return sums

@@ -73,7 +73,7 @@ class LightSums(Stateful):
         """The number of pulses in the sums."""
         return self._open_pulses + sum(self._counts)
 
-    def frozen(self) -> Self:
+    def copy(self) -> Self:
         """Return a cheap copy. It shares the closed parts, which are never written to."""
         twin = copy.copy(self)
         twin._open = self._open.copy()
@@ -104,7 +104,7 @@ class LightSums(Stateful):
 
     def merge(self, other: "LightSums") -> None:
         """Add the sums of other pulses."""
-        other = other.frozen()
+        other = other.copy()
         other._close()
         for part, count in zip(other._parts, other._counts, strict=True):
             self._keep(part, count)

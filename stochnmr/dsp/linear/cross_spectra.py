@@ -62,8 +62,8 @@ def add_frames(
 ) -> int:
     """Add each frame's Y conj X to spectra[0], and to any second row the same with x in place of y.
 
-    The frames overlap by `lags` values, over which y counts as zero. `spectra` has the shape (1 or
-    2, size) and the order of `vector_fft`, and `scratch` has one row more. sum |x|^2 and
+    The frames overlap by `lags` values, over which y counts as zero. `spectra` has the shape
+    (1 or 2, size) and the order of `vector_fft`, and `scratch` has one row more. sum |x|^2 and
     sum |y|^2 are added to `energies`. The last three arguments are the FFT's `factors`.
 
     It stops before a frame whose products single precision cannot hold, and returns the number of

@@ -124,15 +124,8 @@ class OverlapSave(Stateful):
 
     def _add_frames(self, x: Array, y: Array, spectra: Array, energies: Array) -> int:
         scratch = _scratch(len(spectra) + 1, self.size, x.dtype, threading.get_ident())
-        done: int = add_frames(
-            _read_only(x),
-            _read_only(y),
-            self.lags,
-            scratch,
-            spectra,
-            energies,
-            *factors(self.size, x.dtype),
-        )
+        x, y, plan = _read_only(x), _read_only(y), factors(self.size, x.dtype)
+        done: int = add_frames(x, y, self.lags, scratch, spectra, energies, *plan)
         return done
 
 

@@ -24,7 +24,7 @@ _SEARCH_ERROR = np.radians(2)
 
 
 class Angles(NamedTuple):
-    """Phases at places across the spectrum, from -1/2 to 1/2, and their standard deviations."""
+    """Phases in rad at places `across` the spectrum, from -1/2 to 1/2, and their errors."""
 
     across: Array
     angle: Array
