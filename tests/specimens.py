@@ -75,8 +75,8 @@ def spectrum_result(pulses=1000, height=1.0, kind="spectrum", **more):
     return Result(arrays | more, pulses=pulses, kind=kind)
 
 
-def record(**changes):
-    """The least that a record holds."""
+def status(**changes):
+    """The least that a status holds."""
     nodes = {"spectrum": {"type": "spectrum", "input": [], "rate": 5000.0}}
     basics = {"name": "trial", "status": "running", "pulses": 1000, "lost": 0, "rate": 5000.0}
     return basics | {"length": None, "error": None, "warnings": [], "nodes": nodes} | changes

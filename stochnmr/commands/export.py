@@ -31,16 +31,17 @@ def _write(contents: bytes, path: Path) -> None:
 
 
 def _writers(
-    kind: str, name: str, result: Result, view_hz: Sequence[float] | None
+    file_format: str, name: str, result: Result, view_hz: Sequence[float] | None
 ) -> dict[str, Writer]:
-    """By the ending of the file's name. There are none if the format cannot hold the result."""
-    if kind in _DATA:
-        return {ending: partial(_write, data) for ending, data in _DATA[kind](name, result).items()}
-    if kind == "nifti":
+    """A function that writes each file, by ending. There are none if the format cannot hold it."""
+    if file_format in _DATA:
+        files = _DATA[file_format](name, result)
+        return {ending: partial(_write, contents) for ending, contents in files.items()}
+    if file_format == "nifti":
         return {".nii.gz": partial(write_nifti, result=result)} if "fov_m" in result else {}
     from stochnmr.dashboards.figures import save_figure
 
-    return {f".{kind}": partial(save_figure, result=result, view_hz=view_hz)}
+    return {f".{file_format}": partial(save_figure, result=result, view_hz=view_hz)}
 
 
 def _chosen(results: Mapping[str, Result], nodes: Sequence[str]) -> Mapping[str, Result]:
@@ -58,28 +59,33 @@ def export_run(
     out: Path | None,
     force: bool,
 ) -> None:
-    kinds = [kind.strip().lower() for listed in formats for kind in listed.split(",")]
-    for kind in kinds:
-        if kind not in (known := (*_BY_DEFAULT, "nifti")):
-            raise InputError(f"--to: {kind!r} is not a format; {suggest(kind, known)}")
+    """Write the results of `nodes` in `formats`, into `out` or else the run's folder `export`.
+
+    With no nodes it takes all, and with no formats all but NIfTI. If any of the files exists, none
+    is written without `force`.
+    """
+    wanted = [word.strip().lower() for listed in formats for word in listed.split(",")]
+    for word in wanted:
+        if word not in (known := (*_BY_DEFAULT, "nifti")):
+            raise InputError(f"--to: {word!r} is not a format; {suggest(word, known)}")
     folder, terminal, out = RunFolder(path), Terminal(), out or path / "export"
-    record = folder.read_status()
-    if not (results := folder.read_results(record)):
+    status = folder.read_status()
+    if not (results := folder.read_results(status)):
         raise InputError(f"{path}: the run saved no result")
-    if record.get("status") in ("running", "failed"):
+    if status.get("status") in ("running", "failed"):
         terminal.warn(["the run has not ended well, or not yet; these are its last saved results"])
     planned: dict[Path, Writer] = {}
-    for kind in dict.fromkeys(kinds or _BY_DEFAULT):
+    for file_format in dict.fromkeys(wanted or _BY_DEFAULT):
         before = len(planned)
         for name, result in _chosen(results, nodes).items():
-            view_hz = view_in_hertz(view, result) if view else record["nodes"][name].get("view_hz")
+            view_hz = view_in_hertz(view, result) if view else status["nodes"][name].get("view_hz")
             with blaming(f"result {name!r}"):
-                writers = _writers(kind, name, result, view_hz)
+                writers = _writers(file_format, name, result, view_hz)
             for ending, write in writers.items():
                 if planned.setdefault(out / f"{name}{ending}", write) is not write:
                     raise InputError(f"two results would be {name}{ending}; choose with --node")
-        if kinds and len(planned) == before:
-            raise InputError(f"--to {kind}: no result holds {_NEEDS[kind]}")
+        if wanted and len(planned) == before:
+            raise InputError(f"--to {file_format}: no result holds {_NEEDS[file_format]}")
     if not force and (taken := next(filter(Path.exists, planned), None)):
         raise InputError(f"{taken}: it exists; choose another --out, or add --force to overwrite")
     try:

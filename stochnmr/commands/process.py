@@ -72,6 +72,11 @@ def process_fid(
     out: Path | None,
     force: bool,
 ) -> None:
+    """Process the FID at `path` by `steps`, or by default ones, and save its spectrum and figure.
+
+    They go to `out`, or else to a new folder in runs/. `view` is the range that is plotted, and
+    `force` lets an earlier result be replaced.
+    """
     began, terminal = time.monotonic(), Terminal()
     for step in steps:
         parse_step(step)
@@ -92,7 +97,7 @@ def process_fid(
         try:
             folder.begin()
             save_result(folder.path / f"{_NAME}.npz", result)
-            folder.write_status(_record(path, fid, settings, view_hz, time.monotonic() - began))
+            folder.write_status(_status(path, fid, settings, view_hz, time.monotonic() - began))
             save_figure(folder.path / f"{_NAME}.png", result, view_hz)
         except OSError as error:
             raise InputError(f"{folder.path}: cannot be written to: {error.strerror}") from None
@@ -117,7 +122,7 @@ def _findings(result: Result) -> list[str]:
     return lines
 
 
-def _record(
+def _status(
     path: Path, fid: Fid, settings: dict[str, Any], view_hz: list[float] | None, seconds: float
 ) -> dict[str, Any]:
     counts = {"pulses": fid.scans, "lost": 0, "rate": 0.0, "restarts": 0}

@@ -12,11 +12,14 @@ _FIGURES = ("status", "pulses", "lost", "rate", "restarts", "paused")
 
 
 def log(level: str, message: str, **figures: Any) -> None:
+    """Print one line of JSON with the time, `level`, `message` and any `figures`."""
     time = datetime.now().astimezone().isoformat(timespec="milliseconds")
     write_line(to_json({"time": time, "level": level, "message": message, **figures}), sys.stdout)
 
 
 class JsonLog(Terminal):
+    """A terminal that prints each message, warning and report of progress as a line of JSON."""
+
     def __init__(self) -> None:
         super().__init__()
         self.is_interactive = False
@@ -27,5 +30,5 @@ class JsonLog(Terminal):
     def _say_warning(self, warning: str) -> None:
         log("warning", warning)
 
-    def _log_progress(self, record: Mapping[str, Any]) -> None:
-        log("info", summary(record), **{name: record[name] for name in _FIGURES})
+    def _log_progress(self, status: Mapping[str, Any]) -> None:
+        log("info", summary(status), **{name: status[name] for name in _FIGURES})

@@ -10,7 +10,7 @@ from stochnmr.stream import Array
 
 
 def _require_real(name: str, values: Array | None, *shape: int) -> None:
-    """Fail in the view that made the panel, where the cause is plain, and not in the drawing."""
+    """Raise ValueError unless `values` are real and have `shape`, so that the view is blamed."""
     if values is None:
         return
     if np.shape(values) != shape:
@@ -25,7 +25,7 @@ class Axis:
 
     label: str
     values: Array
-    #: Drawn from high to low, as chemical shifts are.
+    #: Whether it is drawn from high to low, as chemical shifts are.
     is_reversed: bool = False
 
     def __post_init__(self) -> None:
@@ -69,7 +69,7 @@ class Spectrum:
     sigma: Array | None = None
     sigma_label: str = "standard deviation"
     ppm: Array | None = None
-    #: The part that says most.
+    #: The part that is drawn, until a viewer chooses another.
     part: Literal["real", "magnitude"] = "real"
     #: True where there was no excitation, so that the values mean nothing.
     unexcited: Array | None = None
@@ -83,6 +83,7 @@ class Spectrum:
 
     @property
     def x(self) -> Axis:
+        """The frequencies as an axis."""
         return Axis("frequency (Hz)", self.hertz)
 
     def tallest(self) -> int | None:
@@ -154,6 +155,7 @@ class Table:
             raise ValueError(f"the columns of {self.title!r} differ in length")
 
     def rows(self) -> list[list[str]]:
+        """The cells as text, row by row, without the headings."""
         return [list(map(str, row)) for row in zip(*self.columns.values(), strict=True)]
 
 
@@ -161,4 +163,5 @@ Panel = Curves | Spectrum | Stack | Image | Contours | Table
 
 
 def is_main(panel: Panel) -> bool:
+    """Whether a panel is drawn large and first, as every spectrum and contour map is."""
     return isinstance(panel, Spectrum | Contours) or getattr(panel, "is_main", False)

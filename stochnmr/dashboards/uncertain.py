@@ -4,7 +4,7 @@ import math
 
 
 def with_error(value: float, sigma: float) -> str:
-    """Rounded to the second digit of `sigma`, as in "0.2982 ± 0.0044"."""
+    """`value` and `sigma` rounded to the second digit of `sigma`, as in "0.2982 ± 0.0044"."""
     if not math.isfinite(value):
         return "not yet known"
     if not 0 < sigma < math.inf:

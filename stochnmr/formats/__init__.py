@@ -1,1 +1,1 @@
-"""Files: recordings in, results out."""
+"""Every kind of file that is read or written: recordings, FIDs, results, exports and MRI data."""

@@ -15,12 +15,15 @@ _ITEM_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
 
 
 class Tag(NamedTuple):
+    """A stream tag: a key and a value, attached to the sample whose index is `offset`."""
+
     offset: int
     key: Any
     value: Any
 
 
 def has_header(message: bytes) -> bool:
+    """Whether `message` begins with the header that a block with `pass_tags` puts first."""
     if len(message) < _HEAD.size:
         return False
     magic, version, _, count = _HEAD.unpack_from(message)
@@ -28,12 +31,12 @@ def has_header(message: bytes) -> bool:
 
 
 def header(offset: int) -> bytes:
-    """For a message with no tags, whose first sample has the index `offset`."""
+    """The header of a message with no tags, whose first sample has the index `offset`."""
     return _HEAD.pack(_MAGIC, _VERSION, offset, 0)
 
 
 def parse(message: bytes) -> tuple[int, list[Tag], bytes]:
-    """The first sample's index, the tags and the samples. ValueError if it is malformed."""
+    """The first sample's index, the tags and the samples. A malformed message is a ValueError."""
     stream = io.BytesIO(message)
     try:
         _, _, offset, count = _read(stream, _HEAD.format)

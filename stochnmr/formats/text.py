@@ -34,6 +34,7 @@ def _encoding_of(sample: bytes) -> str:
 
 
 def open_text(path: Path) -> TextIO:
+    """Open a text file in the encoding that its first bytes show, or raise InputError."""
     try:
         with path.open("rb") as file:
             encoding = _encoding_of(file.read(_SAMPLE_BYTES))
@@ -43,6 +44,7 @@ def open_text(path: Path) -> TextIO:
 
 
 def read_text(path: Path, most_bytes: int) -> str:
+    """The whole of a text file in any encoding. One of over `most_bytes` is an InputError."""
     with open_text(path) as file:
         if path.stat().st_size > most_bytes:
             raise InputError(f"{path}: it is larger than the limit of {most_bytes:,} bytes")

@@ -172,25 +172,25 @@ def test_text_in_a_csv_never_becomes_a_formula(text):
                     assert np.isfinite(float(cell))
 
 
-def graph_record(flip, bridge, display=()):
+def graph_status(flip, bridge, display=()):
     nodes = {
         "source": {"type": "excitation", "input": [], "flip": "0.1 deg"},
         "bridge": {"input": ["source"], **bridge},
         "display": {"type": "dashboard", "input": ["bridge"], **dict(display)},
     }
     graph = {"run": {"repetition_time": 200e-6}, "nodes": nodes}
-    return specimens.record(graph=graph, nodes={"source": {"live": {"flip": flip}}})
+    return specimens.status(graph=graph, nodes={"source": {"live": {"flip": flip}}})
 
 
 def test_saturation_is_told_from_the_present_flip_and_a_known_t1():
     """The Ernst angle is 2.864 deg, and twice that leaves 1 / (1 + 2^2) of the magnetisation."""
     simulator = {"type": "simulator", "lines": [{"t1": 0.01}, {"t1": 0.16}]}
-    assert advice(graph_record("2.864 deg", simulator)) == []
-    (warning,) = advice(graph_record("5.728 deg", simulator))
+    assert advice(graph_status("2.864 deg", simulator)) == []
+    (warning,) = advice(graph_status("5.728 deg", simulator))
     assert "about 20%" in warning
     assert "near 2.86 deg" in warning
-    hopping = graph_record("5.728 deg", simulator)
+    hopping = graph_status("5.728 deg", simulator)
     hopping["graph"]["nodes"]["source"]["rf_hz"] = {"order": "random"}
     assert advice(hopping) == []
-    assert advice(graph_record("5.728 deg", {"type": "soundcard"})) == []
-    assert advice(graph_record("5.728 deg", {"type": "soundcard"}, {"t1": 0.16})) == [warning]
+    assert advice(graph_status("5.728 deg", {"type": "soundcard"})) == []
+    assert advice(graph_status("5.728 deg", {"type": "soundcard"}, {"t1": 0.16})) == [warning]

@@ -15,11 +15,11 @@ STORED = Path(__file__).with_name("stored") / "format-1" / "earliest"
 
 def test_results_open_whole():
     folder = RunFolder(STORED / "run")
-    record = folder.read_status()
-    results = folder.read_results(record)
+    status = folder.read_status()
+    results = folder.read_results(status)
     assert list(results) == ["correlator", "spectrum"]
     for name, result in results.items():
-        assert result.pulses == record["pulses"] == 300
+        assert result.pulses == status["pulses"] == 300
         with np.load(STORED / "run" / f"{name}.npz") as file:
             assert set(file) <= {*result, "format", "pulses", "lost", "steps"}
 

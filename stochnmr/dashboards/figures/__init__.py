@@ -42,7 +42,7 @@ _DRAWING = threading.Lock()
 
 
 def save_figure(path: Path, result: Result, view_hz: Sequence[float] | None = None) -> None:
-    """In the format that the suffix names. Spectra show the range `view_hz`."""
+    """Save a figure as PNG, SVG or PDF, by the suffix. Spectra show the range `view_hz`."""
     if (suffix := path.suffix[1:].lower()) not in _FORMATS:
         raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf")
     picture = figure_bytes(path.stem, result, suffix, view_hz)
@@ -57,7 +57,7 @@ def save_final_figure(
     view_hz: Sequence[float] | None,
     warn: Callable[[str], object],
 ) -> None:
-    """Save NAME.png in a run's folder. If that file is held, `warn` is told where it went."""
+    """Save NAME.png in a run's folder. If another program has it open, `warn` gets the new name."""
     picture = figure_bytes(name, result, "png", view_hz)
     save_final(folder / f"{name}.png", lambda file: file.write(picture), warn)
 
@@ -65,6 +65,11 @@ def save_final_figure(
 def figure_bytes(
     name: str, latest: Block | Result, file_format: str, view_hz: Sequence[float] | None = None
 ) -> bytes:
+    """The file of a figure with up to twelve panels and the steps, under the heading `name`.
+
+    `file_format` is "png", "svg" or "pdf". Spectra show the range `view_hz`. If drawing fails, the
+    figure shows the error.
+    """
     panels = panels_of(latest)
     if isinstance(latest, Block):
         heading = f"{name}: up to pulse {latest.stop:,}"
@@ -108,7 +113,7 @@ def _rendered(
 
 
 def _rows(panels: list[Panel]) -> list[list[Panel]]:
-    """Small panels go two to a row."""
+    """The panels in rows: small ones two to a row, and main ones and tables alone."""
     rows: list[list[Panel]] = []
     has_room = False
     for panel in panels:

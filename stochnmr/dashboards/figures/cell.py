@@ -14,7 +14,7 @@ COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#5
 
 @dataclass(frozen=True)
 class Cell:
-    """All lengths are in inches, from the bottom left."""
+    """One panel's rectangle on a figure. All lengths are in inches, from the bottom left."""
 
     figure: Figure
     left: float
@@ -25,7 +25,7 @@ class Cell:
     def axes(
         self, left: float = 0.9, bottom: float = 0.55, right: float = 0.3, top: float = 0.45
     ) -> Axes:
-        """Axes within these margins."""
+        """Add axes that fill the cell but for these margins."""
         across, up = self.figure.get_size_inches()
         corner = (self.left + left) / across, (self.bottom + bottom) / up
         size = (self.width - left - right) / across, (self.height - bottom - top) / up
@@ -35,11 +35,13 @@ class Cell:
         return axes
 
     def write(self, x: float, y: float, text: str, **look: Any) -> None:
+        """Put text at a place in the cell. `look` has matplotlib's properties of text."""
         inches = self.figure.dpi_scale_trans
         self.figure.text(self.left + x, self.bottom + y, text, transform=inches, **look)
 
 
 def label(axes: Axes, x: Axis, y: Axis | str) -> None:
+    """Label both axes, and reverse those that ask for it. `y` may be a mere label."""
     axes.set_xlabel(x.label)
     axes.xaxis.set_inverted(x.is_reversed)
     axes.set_ylabel(y if isinstance(y, str) else y.label)
@@ -47,7 +49,7 @@ def label(axes: Axes, x: Axis, y: Axis | str) -> None:
 
 
 def legend(axes: Axes, entries: dict[str, Any]) -> None:
-    """Above the axes, on the right; or inside them, if it would run into the title."""
+    """Add a legend above the axes on the right, or inside them if it would run into the title."""
     room = axes.get_position().width * 10 - 2.2
     look: dict[str, Any] = {"frameon": False, "borderpad": 0, "handlelength": 1.4}
     if sum(0.45 + 0.07 * len(name) for name in entries) < room:

@@ -18,6 +18,7 @@ _MOST_ROW_LABELS = 12
 
 
 def draw_spectrum(cell: Cell, panel: Spectrum, view_hz: Sequence[float] | None) -> None:
+    """Draw the range `view_hz` of a spectrum, with its noise band and unexcited frequencies."""
     if view_hz and (shown := (panel.hertz >= view_hz[0]) & (panel.hertz <= view_hz[1])).sum() > 1:
         panel = at_points(panel, shown)  # type: ignore[assignment]
     panel = thinned(panel, 2 * _MOST_POINTS)
@@ -47,6 +48,7 @@ def draw_spectrum(cell: Cell, panel: Spectrum, view_hz: Sequence[float] | None) 
 
 
 def draw_curves(cell: Cell, panel: Curves) -> None:
+    """Draw lines with bands of error, or points with error bars, and any fits."""
     panel = thinned(panel, _MOST_POINTS)
     axes, x = cell.axes(), panel.x.values
     entries: dict[str, Any] = {}
@@ -69,7 +71,7 @@ def draw_curves(cell: Cell, panel: Curves) -> None:
 
 
 def draw_stack(cell: Cell, panel: Stack) -> None:
-    """Rows are evenly spaced, whatever their values of y, and share one scale."""
+    """Draw a waterfall. Rows are evenly spaced, whatever their values of y, and share one scale."""
     axes, rows = cell.axes(), np.asarray(panel.rows, float)
     tallest = np.abs(rows[np.isfinite(rows)]).max(initial=0) or 1.0
     gain = max(1.5, len(rows) / 8) / tallest * (-1 if panel.y.is_reversed else 1)

@@ -17,12 +17,13 @@ _MOST_LEVELS = 10
 
 
 def slices_across(panel: Image) -> int:
+    """How many slices of an image are drawn side by side, from one to four."""
     count = math.prod(map(len, panel.axes[2:]))
     return min(count, 4 if count > 6 else 3 if count != 4 else 2)
 
 
 def draw_image(cell: Cell, panel: Image) -> None:
-    """Up to twelve slices, spread evenly, on one grey scale."""
+    """Draw up to twelve slices, spread evenly through the image, on one grey scale."""
     x, y, *further = panel.axes
     values = np.asarray(panel.values, float)
     finite = values[np.isfinite(values)]
@@ -59,6 +60,7 @@ def draw_image(cell: Cell, panel: Image) -> None:
 
 
 def draw_contours(cell: Cell, panel: Contours) -> None:
+    """Draw up to ten contours of each sign, in geometric steps, and the curves along the edges."""
     top, side = (0.0 if trace is None else 0.9 for trace in (panel.top, panel.side))
     left = (cell.width - (cell.height - 1.0 - top) - side) / 2
     axes = cell.axes(left, 0.55, left + side, 0.45 + top)
@@ -93,7 +95,7 @@ def draw_contours(cell: Cell, panel: Contours) -> None:
 
 
 def _pooled(axis: Array, values: Array) -> tuple[Array, Array]:
-    """Along the first axis, the value of greatest magnitude in each short stretch."""
+    """At most 512 rows of `values`, and their axis. Each keeps the extreme of the rows it joins."""
     if (width := -(-len(axis) // _MOST_CELLS)) == 1:
         return axis, np.asarray(values, float)
     starts = np.arange(0, len(axis), width)

@@ -29,19 +29,19 @@ export class Board {
     for (const cards of this.#cards.values()) cards.forEach((card) => card.processing?.show());
   }
 
-  showOutput(output, record) {
+  showOutput(output, status) {
     const { source, panels } = output;
     const [before, now] = [this.#cards.get(source) ?? new Map(), new Map()];
     panels.forEach((panel, index) => {
       // A title may hold a count that goes up, which must not cost the card its zoom.
       let key = JSON.stringify([panel.kind, panel.title.replace(/\d[\d.,]*/g, ""), panel.is_main, panel.axes?.length]);
       while (now.has(key)) key += "'";
-      const card = before.get(key) ?? new KINDS[panel.kind](panel, record.nodes[source]?.view_hz);
+      const card = before.get(key) ?? new KINDS[panel.kind](panel, status.nodes[source]?.view_hz);
       now.set(key, card);
       card.index = index;
       if (!before.has(key)) {
         // Tables come before the small plots, so that a wide one does not part them.
-        const rank = Object.keys(record.nodes).indexOf(source) * 1000 + index;
+        const rank = Object.keys(status.nodes).indexOf(source) * 1000 + index;
         place(card, panel.is_main, card instanceof Table ? rank - 1e6 : rank);
         card.tools.append(saveMenu(card, this.#link));
         if (card instanceof Spectrum) card.processing = new Processing(card, source, this.#steering);
@@ -53,8 +53,8 @@ export class Board {
     this.#cards.set(source, now);
   }
 
-  showHistory(record) {
-    const measured = Object.entries(record.nodes).filter(([, node]) => node.snr_history?.length);
+  showHistory(status) {
+    const measured = Object.entries(status.nodes).filter(([, node]) => node.snr_history?.length);
     if (!measured.length) {
       this.#history?.remove();
       this.#history = null;
@@ -74,7 +74,7 @@ export class Board {
   }
 }
 
-/** In the document's order, which the Tab key follows. */
+/** Inserts a card at its place in the document's order, which the Tab key follows. */
 function place(card, isMain, order) {
   const parent = byId(isMain ? "main-panels" : "details");
   card.order = order;

@@ -13,7 +13,7 @@ export function showGraph(nodes) {
   for (const [name, node] of Object.entries(nodes)) {
     const [, , flow, troubles] = boxes.get(name).children;
     write(flow, rate(node.rate ?? 0) + (node.input.length ? `, queue ${node.queue ?? 0}` : ""));
-    // Under a second's pulses are only what is in flight, and a node fed by results may skip.
+    // A lag of under a second is only the blocks in flight, and a node fed by results may skip.
     const isBehind = node.lag > node.rate && !node.input.some((from) => nodes[from]?.saves_result);
     const counts = { behind: isBehind && node.lag, lost: node.lost, clipped: node.clipped, restarted: node.restarts };
     const texts = Object.entries(counts).filter(([, value]) => value);

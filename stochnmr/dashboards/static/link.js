@@ -7,7 +7,7 @@ const RETRY_MS = [500, 1000, 2000, 3000];
 /** The server answers within a few seconds even when it has no news. */
 const PATIENCE_MS = 6000;
 
-/** From the address to this tab's storage, so that it outlasts a reload but is not on show. */
+/** Moves the token from the address to this tab's storage, so that it outlasts a reload but is not on show. */
 function takeToken() {
   const given = location.hash.match(/token=([\w-]+)/)?.[1];
   try {
@@ -59,7 +59,7 @@ export class Link {
     socket.onclose = ({ code }) => drop(code === LOCKED ? "locked" : "disconnected");
     socket.onmessage = ({ data }) => {
       clearTimeout(watchdog);
-      // At the next paint; a hidden page has none, and so costs the run nothing.
+      // Ask at the next paint. A hidden page has none, and so costs the run nothing.
       if (!willAsk) requestAnimationFrame(askForNext);
       willAsk = true;
       this.state = "open";

@@ -1,4 +1,4 @@
-// Hands the parts of each frame to the plots, the record and the controls.
+// Hands the parts of each frame to the plots, the status and the controls.
 
 import { Board } from "./board.js";
 import { showSettings } from "./controls/settings.js";
@@ -6,18 +6,18 @@ import { Steering } from "./controls/steering.js";
 import { setUpToolbar, showToolbar } from "./controls/toolbar.js";
 import { showGraph } from "./graph.js";
 import { Link } from "./link.js";
-import { showStatus, showTotals } from "./record.js";
+import { showStatus, showTotals } from "./status.js";
 
 const link = new Link();
 const steering = new Steering(link, showRun);
 const board = new Board(link, steering);
-/** Outputs wait for the first record, which says with what range a spectrum opens. */
+/** Outputs wait for the first status, which says with what range a spectrum opens. */
 const waiting = new Map();
-let record = null;
+let status = null;
 let advice = [];
 
 function showRun() {
-  showStatus(link.state, record, advice);
+  showStatus(link.state, status, advice);
   showToolbar(steering);
   showSettings(steering);
   board.showControls();
@@ -27,18 +27,19 @@ function take(parts) {
   for (const part of parts) {
     if (part.rights) steering.rights = part.rights;
     if (part.panels) waiting.set(part.source, part);
-    if (!part.record) continue;
-    const isAnotherRun = record && (part.record.started !== record.started || part.record.name !== record.name);
+    const latest = part.record;
+    if (!latest) continue;
+    const isAnotherRun = status && (latest.started !== status.started || latest.name !== status.name);
     if (isAnotherRun) board.clear();
-    ({ record, advice } = part);
-    steering.follow(record, isAnotherRun);
-    showTotals(record);
-    showGraph(record.nodes);
-    board.showHistory(record);
+    [status, advice] = [latest, part.advice];
+    steering.follow(status, isAnotherRun);
+    showTotals(status);
+    showGraph(status.nodes);
+    board.showHistory(status);
   }
   if (!parts.length || parts.some((part) => !part.panels)) showRun();
-  if (!record) return;
-  for (const output of waiting.values()) board.showOutput(output, record);
+  if (!status) return;
+  for (const output of waiting.values()) board.showOutput(output, status);
   waiting.clear();
 }
 

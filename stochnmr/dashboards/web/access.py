@@ -31,7 +31,7 @@ _SAFEGUARDS = {
 
 
 def choose_token() -> str:
-    """A fresh one, unless the environment gives one that scripts can know beforehand."""
+    """The token that steers the run: that in STOCHNMR_DASHBOARD_TOKEN, or else a random one."""
     token = os.environ.get(TOKEN_VARIABLE) or secrets.token_urlsafe(18)
     if not re.fullmatch(r"[A-Za-z0-9_-]{16,200}", token):
         raise InputError(f"{TOKEN_VARIABLE} must be 16 to 200 letters, digits, '-' or '_'")
@@ -53,7 +53,10 @@ def _is_loopback(host: str) -> bool:
 
 
 class Gate:
-    """Passes on the requests that may be served, each with `scope["has_token"]`."""
+    """ASGI middleware that refuses requests with a wrong Host or Origin, or a missing token.
+
+    It passes on the others with `scope["has_token"]` set.
+    """
 
     def __init__(self, application: ASGIApp, host: str, token: str) -> None:
         self._application = application
@@ -106,7 +109,7 @@ class Gate:
         return None
 
     def _is_own(self, host: str) -> bool:
-        """Other names that lead here belong to other sites, which must not read the data."""
+        """Whether `host` names this server. Any other name that leads here is another site's."""
         if _is_loopback(host) or host == self._host:
             return True
         if _is_loopback(self._host):

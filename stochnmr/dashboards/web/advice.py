@@ -1,4 +1,4 @@
-"""Warnings that the page adds to those of the nodes, from the record of the run alone."""
+"""Warnings that the page adds to those of the nodes, from the run's status alone."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -7,27 +7,31 @@ from typing import Any
 from stochnmr.errors import InputError
 from stochnmr.units import format_time, parse_quantity
 
-#: At the Ernst angle, which gives the most signal, a half is left.
+#: Below this Mz / M0 the page warns. The Ernst angle, which gives the most signal, leaves a half.
 _LEAST_MAGNETISATION = 1 / 3
 
 
-def advice(record: Mapping[str, Any]) -> list[str]:
+def advice(status: Mapping[str, Any]) -> list[str]:
+    """The warnings of gaps and of saturation that a run's status calls for."""
     found = []
-    lead_ins = sum(node.get("lead_in_pulses", 0) for node in record.get("nodes", {}).values())
-    if (lost := (record.get("lost") or 0) - lead_ins) > 0 and record.get("status") == "running":
+    lead_ins = sum(node.get("lead_in_pulses", 0) for node in status.get("nodes", {}).values())
+    if (lost := (status.get("lost") or 0) - lead_ins) > 0 and status.get("status") == "running":
         found.append(f"Gaps: {lost:,} pulses were lost. No sum is taken across a gap.")
-    graph = record.get("graph") or {}
+    graph = status.get("graph") or {}
     period = graph.get("run", {}).get("repetition_time")
     for name, settings in graph.get("nodes", {}).items():
         if period and settings.get("type") in ("simulator", "dashboard"):
-            t1, flip = max(_t1s(settings), default=0), _flip_before(name, record)
+            t1, flip = max(_t1s(settings), default=0), _flip_before(name, status)
             if t1 and flip and (warning := _saturation(flip, t1, period)):
                 return [*found, warning]
     return found
 
 
 def _saturation(flip: float, t1: float, period: float) -> str | None:
-    """In the steady state Mz / M0 = (1 - E1) / (1 - E1 cos flip), with E1 = exp(-period / T1)."""
+    """A warning if the pulses leave too little magnetisation. `flip` is in rad, and times in s.
+
+    In the steady state Mz / M0 = (1 - E1) / (1 - E1 cos flip), with E1 = exp(-period / T1).
+    """
     recovered = -math.expm1(-period / t1)
     left = recovered / (recovered + (1 - recovered) * (1 - math.cos(min(flip, math.pi))))
     if left >= _LEAST_MAGNETISATION:
@@ -49,15 +53,15 @@ def _t1s(settings: Any) -> Iterator[float]:
         yield from _t1s(inner)
 
 
-def _flip_before(name: str, record: Mapping[str, Any]) -> float | None:
+def _flip_before(name: str, status: Mapping[str, Any]) -> float | None:
     """The present flip in radians, of the steady excitation that feeds a node."""
-    settings = record["graph"]["nodes"].get(name, {})
+    settings = status["graph"]["nodes"].get(name, {})
     if settings.get("type") != "excitation":
-        flips = (_flip_before(source, record) for source in settings.get("input", ()))
+        flips = (_flip_before(source, status) for source in settings.get("input", ()))
         return next(filter(None, flips), None)
     if settings.get("rf_hz") or settings.get("gate"):
-        return None  # only some pulses reach a line, so the formula would cry wolf
-    live = record.get("nodes", {}).get(name, {}).get("live", {})
+        return None  # only some pulses reach a line, so the formula would give a false alarm
+    live = status.get("nodes", {}).get(name, {}).get("live", {})
     try:
         return abs(parse_quantity(live.get("flip", settings.get("flip")), "angle"))
     except InputError:

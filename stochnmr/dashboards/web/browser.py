@@ -7,7 +7,7 @@ import webbrowser
 
 
 def open_in_browser(url: str) -> bool:
-    """Whether a browser was asked to. It may take its time; the run does not wait."""
+    """Ask a browser to open `url`, and do not wait. False if there is no screen or browser."""
     # Without a screen the standard library would start a text browser on top of the run's output.
     has_screen = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
     if not has_screen and sys.platform not in ("darwin", "win32"):

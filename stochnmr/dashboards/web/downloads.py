@@ -19,9 +19,12 @@ _MEDIA_TYPES = {"npz": "application/octet-stream", "csv": "text/csv", "png": "im
 
 
 def download(
-    query: Mapping[str, str], outputs: Mapping[str, Block | Result], record: Mapping[str, Any]
+    query: Mapping[str, str], outputs: Mapping[str, Block | Result], status: Mapping[str, Any]
 ) -> Response:
-    """The query names a `node` and a `format`, and for CSV a `panel`, counted from 0."""
+    """The response to /download, with a node's latest output as npz, png or csv.
+
+    The query names a `node` and a `format`, and for CSV a `panel`, counted from 0.
+    """
     node, file_format = query.get("node", ""), query.get("format", "")
     if node not in outputs:
         raise InputError(f"there is no output of a node {node!r}; {suggest(node, outputs)}")
@@ -39,7 +42,7 @@ def download(
     if file_format == "png":
         from stochnmr.dashboards.figures import figure_bytes  # matplotlib is slow to import
 
-        view_hz = record.get("nodes", {}).get(node, {}).get("view_hz")
+        view_hz = status.get("nodes", {}).get(node, {}).get("view_hz")
         picture = figure_bytes(node, latest, "png", view_hz)
         return Response(picture, headers=named(node), media_type=media_type)
     panels = {str(index): panel for index, panel in enumerate(panels_of(latest))}

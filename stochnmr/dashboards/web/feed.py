@@ -1,4 +1,4 @@
-"""The latest of everything, and its way to the pages.
+"""Sending the run's latest status and outputs to the open pages.
 
 Each page asks for its next frame, so a slow one only skips. A result is encoded once for all pages,
 and all of them together get a fixed share of a core: more viewers mean fewer frames.
@@ -19,13 +19,13 @@ from stochnmr.dashboards.web.frames import make_part, output_part
 from stochnmr.stream import Block, Result
 
 _SHARE_OF_A_CORE = 0.08
-#: Unused allowance is kept for so long, and no frame waits for allowance any longer.
+#: The share may be saved up for this long, which is also the longest that a frame is put off.
 _ALLOWANCE_SECONDS = 2.0
 _CHECK_SECONDS = 0.05
 #: With no news, a page that asks gets an empty frame after this, and so knows that the link is up.
 _HEARTBEAT_SECONDS = 2.0
 
-#: A record under None, and the output of each node under its name.
+#: The run's status under None, and the output of each node under its name.
 Shown = Mapping[str | None, Any]
 
 
@@ -38,10 +38,12 @@ class _Page:
 
 
 class Feed:
+    """Keeps the latest status and each node's latest output, and sends each page what is new."""
+
     def __init__(self, can_steer: bool) -> None:
         self._can_steer = can_steer
         self._shown: Shown = {}
-        self._record_time = time.monotonic()
+        self._status_time = time.monotonic()
         self._parts: dict[str | None, tuple[Any, bytes]] = {}
         self._encoding = asyncio.Lock()
         self._pages: tuple[_Page, ...] = ()
@@ -49,34 +51,42 @@ class Feed:
         self._counted = 0.0
 
     @property
-    def record(self) -> Mapping[str, Any] | None:
+    def status(self) -> Mapping[str, Any] | None:
+        """The run's latest status, or None before the first."""
         return self._shown.get(None)
 
     @property
-    def record_age(self) -> float:
-        return time.monotonic() - self._record_time
+    def status_age(self) -> float:
+        """The seconds since the latest status came."""
+        return time.monotonic() - self._status_time
 
     @property
     def outputs(self) -> dict[str, Block | Result]:
+        """The latest block or result of each node, by name."""
         return {name: one for name, one in self._shown.items() if name is not None}
 
     @property
     def viewers(self) -> int:
+        """The number of pages that are connected."""
         return len(self._pages)
 
     @property
     def is_sending_the_end(self) -> bool:
+        """Whether the run has ended, but some page has not yet been sent its last frame."""
         return self._has_ended and any(page.sent is not self._shown for page in self._pages)
 
     @property
     def _has_ended(self) -> bool:
-        return bool(self.record and self.record.get("status") != "running")
+        return bool(self.status and self.status.get("status") != "running")
 
     def put(self, name: str | None, latest: Any) -> None:
-        """From any thread, but from one at a time."""
+        """Replace the output of the node `name`, or the run's status if `name` is None.
+
+        Any thread may call this, but only one at a time.
+        """
         self._shown = {**self._shown, name: latest}
         if name is None:
-            self._record_time = time.monotonic()
+            self._status_time = time.monotonic()
         if self._pages:
             with contextlib.suppress(RuntimeError):  # the server has closed
                 self._loop.call_soon_threadsafe(self._wake_pages)
@@ -87,7 +97,7 @@ class Feed:
                 page.wake.set()
 
     async def serve(self, socket: WebSocket) -> None:
-        """Whatever a page sends means "next"."""
+        """Send frames to one page until it leaves. Any message from it asks for the next frame."""
         await socket.accept(PROTOCOL if PROTOCOL in socket.scope["subprotocols"] else None)
         if not self._pages:
             self._loop, self._counted = asyncio.get_running_loop(), time.thread_time()
@@ -135,6 +145,7 @@ class Feed:
             await asyncio.sleep(min(wait, _CHECK_SECONDS))
 
     def _spend(self, cpu_seconds: float) -> None:
+        """Put off the next frame until `cpu_seconds` are within the share of a core."""
         now = time.monotonic()
         paid_until = (
             max(self._next_frame, now - _ALLOWANCE_SECONDS) + cpu_seconds / _SHARE_OF_A_CORE
@@ -146,6 +157,7 @@ class Feed:
             latest = self._shown[name]
             if self._parts.get(name, (None,))[0] is not latest:
                 if name is None:
+                    # The released frames carry the status under the key "record".
                     part = make_part({"record": latest, "advice": advice(latest)})
                 else:  # in a thread, so that a slow view does not hold up a command
                     part, cost = await asyncio.to_thread(_timed_part, name, latest)

@@ -1,4 +1,4 @@
-"""What the page is sent. A frame is a row of parts, each for the record or for one node.
+"""What the page is sent. A frame is a row of parts, each for the run's status or for one node.
 
 A part is two 4-byte lengths, that much JSON, and that many bytes of arrays. In the JSON an array is
 its type, shape and offset, an even axis is its start and step, and a mapping is a list of pairs.
@@ -23,12 +23,14 @@ _MOST_TABLE_ROWS = 500
 
 
 def make_part(contents: Mapping[str, Any], arrays: bytes | bytearray = b"") -> bytes:
+    """One part of a frame, with `contents` as JSON and then the bytes of its arrays."""
     text = to_json(contents).encode()
     text += b" " * (-len(text) % 8)  # a Float64Array must start on a multiple of 8
     return b"".join([struct.pack("<II", len(text), len(arrays)), text, arrays])
 
 
 def output_part(source: str, latest: Block | Result) -> bytes:
+    """The part with the panels of `latest`, which is the output of the node `source`."""
     packer, panels = _Packer(), []
     for panel in panels_of(latest):
         try:

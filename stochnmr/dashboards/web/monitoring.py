@@ -6,7 +6,7 @@ from typing import Any
 #: A run reports several times a second.
 _SILENT_SECONDS = 10.0
 _STATUSES = ("running", "complete", "stopped", "failed")
-# The record's key, and the metric's name and help. Counts of pulses are gauges, since a recovery
+# The key in the status, and the metric's name and help. Counts of pulses are gauges, since recovery
 # rolls them back a little, which Prometheus would take for a counter's fresh start.
 _OF_RUN_AND_NODES = (
     ("pulses", "pulses", "Pulses processed"),
@@ -25,21 +25,22 @@ _OF_SOME_NODES = (
 )
 
 
-def health(record: Mapping[str, Any] | None, age: float) -> dict[str, Any]:
-    """`age` is the time in seconds since the record came."""
-    record = record or {"status": "starting"}
-    is_silent = record["status"] == "running" and age > _SILENT_SECONDS
-    status = "silent" if is_silent else record["status"]
+def health(status: Mapping[str, Any] | None, age: float) -> dict[str, Any]:
+    """The body of /health, for a status that came `age` seconds ago, or for None before any."""
+    status = status or {"status": "starting"}
+    is_silent = status["status"] == "running" and age > _SILENT_SECONDS
+    state = "silent" if is_silent else status["status"]
     return {
-        "healthy": status in ("running", "complete", "stopped"),
-        "status": status,
-        "paused": bool(record.get("paused")),
-        **{key: record.get(key, 0) for key in ("pulses", "lost", "restarts")},
-        "error": record.get("error"),
+        "healthy": state in ("running", "complete", "stopped"),
+        "status": state,
+        "paused": bool(status.get("paused")),
+        **{key: status.get(key, 0) for key in ("pulses", "lost", "restarts")},
+        "error": status.get("error"),
     }
 
 
-def metrics(record: Mapping[str, Any] | None, viewers: int) -> bytes:
+def metrics(status: Mapping[str, Any] | None, viewers: int) -> bytes:
+    """The body of /metrics in Prometheus's text format, for the run and for each of its nodes."""
     from prometheus_client import CollectorRegistry, generate_latest
     from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
     from prometheus_client.registry import Collector
@@ -52,21 +53,21 @@ def metrics(record: Mapping[str, Any] | None, viewers: int) -> bytes:
                 made.add_metric([key] if label else [], value)
         return made
 
-    class OfRecord(Collector):
+    class OfStatus(Collector):
         def collect(self) -> Iterator[Metric]:
             yield family("viewers", "Open pages", "", {"": viewers})
-            if not record:
+            if not status:
                 return
-            is_status = {status: status == record["status"] for status in _STATUSES}
+            is_status = {state: state == status["status"] for state in _STATUSES}
             yield family("status", "1 for the status that the run has", "status", is_status)
             for key, name, meaning in _OF_RUN_AND_NODES + _OF_RUN:
-                yield family(name, meaning, "", {"": record.get(key, 0)})
+                yield family(name, meaning, "", {"": status.get(key, 0)})
             for entry in _OF_RUN_AND_NODES + _OF_NODES + _OF_SOME_NODES:
                 key, name, meaning = entry
                 default = None if entry in _OF_SOME_NODES else 0
-                values = {node: one.get(key, default) for node, one in record["nodes"].items()}
+                values = {node: one.get(key, default) for node, one in status["nodes"].items()}
                 yield family(f"node_{name}", meaning, "node", values)
 
     registry = CollectorRegistry()
-    registry.register(OfRecord())
+    registry.register(OfStatus())
     return generate_latest(registry)

@@ -36,7 +36,11 @@ _CLOSING_SECONDS = 0.3
 
 
 class Server:
-    """Serves from a thread of its own until closed. `steer` sends a command to the run."""
+    """Serves the dashboard from a thread of its own until it is closed.
+
+    A `port` of 0 picks a free one. `steer` sends a command to the run; without it, the page only
+    watches.
+    """
 
     def __init__(
         self,
@@ -71,22 +75,26 @@ class Server:
 
     @property
     def viewers(self) -> int:
+        """The number of pages that are connected."""
         return self._feed.viewers
 
     def show(self, source: str, latest: Block | Result) -> None:
+        """Show `latest` as the output of the node `source`, without waiting for any page."""
         with self._putting:
             self._feed.put(source, latest)
 
-    def show_status(self, record: Mapping[str, Any]) -> None:
+    def show_status(self, status: Mapping[str, Any]) -> None:
+        """Show the run's status, as run.json holds it, on the page and in /health and /metrics."""
         # A page that was opened without the token must not find it in a node's report.
         nodes = {
             name: {key: value for key, value in node.items() if key != "control_url"}
-            for name, node in record["nodes"].items()
+            for name, node in status["nodes"].items()
         }
         with self._putting:
-            self._feed.put(None, {**record, "nodes": nodes})
+            self._feed.put(None, {**status, "nodes": nodes})
 
     def close(self) -> None:
+        """Stop serving, after a moment in which pages may get an ended run's last frame."""
         until = time.monotonic() + _CLOSING_SECONDS
         while self._feed.is_sending_the_end and time.monotonic() < until:
             time.sleep(0.005)
@@ -121,18 +129,18 @@ class Server:
                 raise InputError(f"a command has at most {_LONGEST_COMMAND:,} bytes")
         if self._steer is None:
             raise RunError("this run cannot be steered")
-        command, arguments = read_command(body, self._feed.record)
+        command, arguments = read_command(body, self._feed.status)
         return _json(await run_in_threadpool(self._steer, command, **arguments))
 
     def _download(self, request: Request) -> Response:
-        return download(request.query_params, self._feed.outputs, self._feed.record or {})
+        return download(request.query_params, self._feed.outputs, self._feed.status or {})
 
     def _health(self, _: Request) -> Response:
-        found = health(self._feed.record, self._feed.record_age)
+        found = health(self._feed.status, self._feed.status_age)
         return _json(found, 200 if found["healthy"] else 503)
 
     def _metrics(self, _: Request) -> Response:
-        text = metrics(self._feed.record, self._feed.viewers)
+        text = metrics(self._feed.status, self._feed.viewers)
         return Response(text, media_type="text/plain; version=0.0.4")
 
 

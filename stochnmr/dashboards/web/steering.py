@@ -10,7 +10,7 @@ _COMMANDS = ("pause", "resume", "stop", "snapshot", "reset", "set")
 _FORM = 'a command is JSON, such as {"command": "pause"}'
 
 
-def read_command(body: bytes, record: Mapping[str, Any] | None) -> tuple[str, dict[str, Any]]:
+def read_command(body: bytes, status: Mapping[str, Any] | None) -> tuple[str, dict[str, Any]]:
     """The command and its arguments, from a JSON object."""
     try:
         arguments = parse_json(body)
@@ -24,7 +24,7 @@ def read_command(body: bytes, record: Mapping[str, Any] | None) -> tuple[str, di
         takes = "a 'key' and a 'value'" if command == "set" else "no arguments"
         raise InputError(f"{command!r} takes {takes}")
     if command == "set":
-        nodes = record["nodes"] if record else {}
+        nodes = status["nodes"] if status else {}
         live = [f"{name}.{key}" for name, node in nodes.items() for key in node.get("live", ())]
         if (key := arguments["key"]) not in live:
             raise InputError(f"{key!r} cannot be changed during a run; {suggest(str(key), live)}")

@@ -13,9 +13,9 @@ PanelT = TypeVar("PanelT", bound=Panel)
 
 
 def extremes(curves: Sequence[Array], most: int) -> Array:
-    """Ascending indices: both ends, and each curve's least and greatest point in each stretch.
+    """The ascending indices of at most `most` points, plus both ends, that outline the curves.
 
-    They are at most `most`, plus the ends.
+    The axis is cut into short stretches, and each curve keeps its least and greatest point in each.
     """
     length = len(curves[0])
     if length <= most:
@@ -47,6 +47,8 @@ def thinned(panel: PanelT, most: int) -> PanelT:
 
 
 def at_points(panel: Curves | Spectrum | Stack, kept: Array) -> Curves | Spectrum | Stack:
+    """The panel with only the points along x that `kept` picks, as indices or as a mask."""
+
     def cut(values: Array) -> Array:
         return np.asarray(values)[..., kept]
 

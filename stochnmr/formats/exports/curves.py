@@ -1,4 +1,4 @@
-"""The spectrum and the FID in a result, with what the formats of NMR need to know of them."""
+"""The spectrum and the FID in a result, with the axes that NMR file formats ask for."""
 
 from dataclasses import dataclass
 
@@ -11,26 +11,31 @@ from stochnmr.stream import Array, Result
 
 @dataclass(frozen=True)
 class Axis:
-    """Ascending and even: frequencies in Hz from the carrier, or times in s."""
+    """An ascending, evenly spaced axis: frequencies in Hz from the carrier, or times in s."""
 
     points: Array
+    #: The spectrometer frequency in MHz, if it is known.
     megahertz: float | None
     #: The chemical shift in ppm at 0 Hz.
     carrier: float
 
     @property
     def step(self) -> float:
+        """The spacing of the points, in Hz or s."""
         return float(self.points[-1] - self.points[0]) / (len(self.points) - 1)
 
 
 @dataclass(frozen=True)
 class Curve:
+    """A spectrum or a FID of one or two dimensions, with its axes."""
+
     values: Array
     #: One for each axis of the values; None for the rows of a stack.
     axes: tuple[Axis | None, ...]
 
     @property
     def last(self) -> Axis:
+        """The axis of the direct dimension, which is the last."""
         assert self.axes[-1]
         return self.axes[-1]
 
@@ -55,7 +60,10 @@ def _curve(name: str, result: Result, *axes: Axis | None) -> Curve | None:
 
 
 def spectrum_in(result: Result) -> Curve | None:
-    """One spectrum, a stack of them, or a spectrum of two dimensions."""
+    """The spectrum in `result`, which may be a stack or have two dimensions.
+
+    It is None if there is none on even axes. Points that are not finite raise InputError.
+    """
     if {"spectrum", "f1_hz", "f2_hz"} <= result.keys():
         f1, f2 = (_axis(result, f"{f}_hz", f"{f}_hz", f"{f}_ppm") for f in ("f1", "f2"))
         return _curve("spectrum", result, f1, f2)
@@ -67,11 +75,12 @@ def spectrum_in(result: Result) -> Curve | None:
 
 
 def fid_in(result: Result) -> Curve | None:
+    """The kernel in `result` as a FID, or None unless it has one channel and no missing point."""
     if "kernel" not in result or "lag_s" not in result or np.isnan(result["kernel"]).any():
         return None
     return _curve("kernel", result, _axis(result, "lag_s", "frequency_hz", "ppm"))
 
 
 def one_line(text: str) -> str:
-    """As ASCII, with no line break or other control character."""
+    """`text` as printable ASCII, with line breaks and all other characters escaped."""
     return "".join(c if " " <= c <= "~" else c.encode("unicode_escape").decode() for c in text)

@@ -1,4 +1,4 @@
-"""JCAMP-DX 5.01, as uncompressed NTUPLES."""
+"""Exporting a spectrum and its FID as JCAMP-DX 5.01, in uncompressed NTUPLES."""
 
 import textwrap
 from importlib.metadata import version
@@ -13,6 +13,7 @@ _VALUES_ON_A_LINE = 3
 
 
 def files(name: str, result: Result) -> dict[str, bytes]:
+    """The contents of NAME.jdx and NAME-fid.jdx by ending, if `result` has a 1D spectrum or FID."""
     curves = {".jdx": spectrum_in(result), "-fid.jdx": fid_in(result)}
     return {
         ending: "\n".join(_lines(name, result, curve, is_fid=ending != ".jdx")).encode("ascii")
@@ -22,7 +23,7 @@ def files(name: str, result: Result) -> dict[str, bytes]:
 
 
 def _text(text: str) -> str:
-    """Neither the start of a record nor that of a comment."""
+    """`text` on one line, escaped so that it can start neither a label (##) nor a comment ($$)."""
     return one_line(text).replace("##", r"#\x23").replace("$$", r"$\x24")
 
 

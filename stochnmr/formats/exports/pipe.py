@@ -1,4 +1,4 @@
-"""NMRPipe. Its header has little room for text, so the steps go in a file beside it."""
+"""Exporting to NMRPipe. Its header has little room for text, so the steps go in a second file."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ _TITLE_BYTES, _COMMENT_BYTES = 59, 159
 
 
 def files(name: str, result: Result) -> dict[str, bytes]:
+    """The files of the spectrum (.ft1, .ft2), its steps (.txt) and the FID (.fid), by ending."""
     written = {}
     if spectrum := spectrum_in(result):
         ending = f".ft{spectrum.values.ndim}"
@@ -22,7 +23,7 @@ def files(name: str, result: Result) -> dict[str, bytes]:
 
 
 def _axis_fields(axis: Axis, is_fid: bool) -> dict[str, float]:
-    """With no spectrometer frequency, OBS is the placeholder 1, and "ppm" are Hz."""
+    """The header's fields for one axis. If the frequency is unknown, OBS is 1 and "ppm" are Hz."""
     size, megahertz = len(axis.points), axis.megahertz or 1.0
     width = 1 / axis.step if is_fid else size * axis.step
     lowest = width / size - width / 2 if is_fid else axis.points[0]

@@ -9,8 +9,9 @@ from stochnmr.formats.csv_writing import guarded, number_table
 from stochnmr.formats.exports.curves import one_line
 from stochnmr.stream import Array, Result
 
-# The axes that lead a table, and the ending of its file.
+# The axes that are the first column of a table, and the ending of that table's file.
 _LEADING = {"frequency_hz": "", "lag_s": "-kernel", "integral_from_hz": "-integrals"}
+# The axis of the vectors whose names begin so.
 _ALONG = {
     "kernel": "lag_s",
     "integral": "integral_from_hz",
@@ -18,6 +19,7 @@ _ALONG = {
     # A spectrum with no axis in the result, which the lags would match in length.
     "excitation_power": "excitation_power",
 }
+# The axes that a matrix may have, down and across.
 _OF_A_MATRIX = (
     ("f1_hz", "f2_hz"),
     ("time_s", "frequency_hz"),
@@ -27,6 +29,11 @@ _OF_A_MATRIX = (
 
 
 def files(name: str, result: Result) -> dict[str, bytes]:
+    """The contents of the CSV files, by ending.
+
+    Vectors over one axis share a file, and each real matrix, or part of a complex one, has its own.
+    Scalars go into the comments.
+    """
     notes = [f"{name}: {result.pulses} pulses and {result.lost} lost", *result.steps]
     notes += [f"{key}: {array.item():.10g}" for key, array in result.items() if not array.ndim]
     tables = dict(_columns(result)) | dict(_matrices(result)) or {"": ([], np.zeros((0, 0)))}
@@ -53,7 +60,7 @@ def _parts(name: str, values: Array) -> dict[str, Array]:
 
 
 def _leader(name: str, result: Result, vectors: list[str]) -> str:
-    """The vector that leads the table of this one: its axis, or else the first of its length."""
+    """The first column of the table that holds `name`: its axis, or the first vector as long."""
     known = [axis for start, axis in _ALONG.items() if name.startswith(start)]
     family = [one for one in vectors if re.match("f[12]_", name) and one == name[:3] + "hz"]
     choices = [*[name] * (name in _LEADING), *known, *family, *_LEADING, *vectors]
@@ -61,6 +68,7 @@ def _leader(name: str, result: Result, vectors: list[str]) -> str:
 
 
 def _columns(result: Result) -> Iterator[tuple[str, tuple[list[str], Array]]]:
+    """The ending, headings and rows of a table for each group of vectors that share an axis."""
     vectors = [name for name, array in result.items() if array.ndim == 1]
     groups: dict[str, dict[str, Array]] = {}
     for name in sorted(vectors, key=lambda name: name not in ("ppm", "integral_to_hz")):
@@ -72,7 +80,10 @@ def _columns(result: Result) -> Iterator[tuple[str, tuple[list[str], Array]]]:
 
 
 def _matrices(result: Result) -> Iterator[tuple[str, tuple[list[str], Array]]]:
-    """The first row and column hold the axes where they are known, and otherwise the indices."""
+    """The ending, headings and rows of a table for each array of two axes or more.
+
+    The first row and column hold the axes where they are known, and otherwise the indices.
+    """
     for name, array in result.items():
         if array.ndim < 2 or not array.size or name == "kernel_errors":
             continue

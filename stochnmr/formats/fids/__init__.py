@@ -35,7 +35,11 @@ def read_fid(
     quadrature: str | None = None,
     f1_quadrature: str | None = None,
 ) -> Fid:
-    """A file or an experiment's folder. The keywords stand in for what it says, or fails to."""
+    """Read a FID from a file or an experiment's folder, or raise InputError with the cause.
+
+    `rate` (samples a second), `quadrature` and `f1_quadrature` replace what the file says, or
+    supply what it leaves out.
+    """
     try:
         fid = _recognised(path)
         fid = _overruled(fid, rate, quadrature, f1_quadrature)
@@ -135,7 +139,7 @@ def _overruled(fid: Fid, rate: float | None, scheme: str | None, f1_scheme: str 
 
 
 def _acquired_rows(fid: Fid) -> Fid:
-    """Without the empty rows, and the half of a pair, that an early stop leaves."""
+    """`fid` without the empty rows, and the unpaired last row, that an early stop leaves."""
     assert fid.indirect
     group = 2 if fid.indirect.scheme in PAIRED else 1
     rows = (np.flatnonzero(fid.values.any(axis=1)).max(initial=-1) + 1) // group * group

@@ -80,14 +80,14 @@ def _dimension(
 
 
 def _extremity(numbers: Array) -> float:
-    """How many powers of two the numbers lie from one, on average."""
+    """The mean of |log2 |x|| over the numbers x that are not zero."""
     with np.errstate(invalid="ignore"):
         sizes = np.nan_to_num(np.abs(numbers.astype(float)), nan=1e300, posinf=1e300)
     return float(np.abs(np.log2(sizes[sizes > 0])).mean()) if sizes.any() else 0.0
 
 
 def _seems_swapped(numbers: Array) -> bool:
-    """Bytes in the wrong order make integers fill their range, and floats huge or tiny."""
+    """Whether the byte order seems wrong, which makes integers huge, and floats huge or tiny."""
     first = numbers.ravel()[: 2**16]
     return _extremity(first) > max(24, _extremity(first.byteswap()) + 3)
 
@@ -108,6 +108,7 @@ def _rows(path: Path, acquired: Parameters, is_series: bool) -> Array:
 
 
 def read_bruker(folder: Path) -> Fid:
+    """Read the FID, the series of FIDs or the 2D data in a Bruker experiment's folder."""
     acquired = _parameters(required(folder, "acqus"))
     path = beside(folder, "ser") or required(folder, "fid")
     if beside(folder, "acqu3s") and acquired.number("$PARMODE", 2) > 1:
@@ -128,6 +129,7 @@ def read_bruker(folder: Path) -> Fid:
 
 
 def _with_rows(fid: Fid, folder: Path, acquired: Parameters) -> Fid:
+    """`fid` with the indirect dimension that acqu2s describes."""
     second, processing = _parameters(required(folder, "acqu2s")), _processing(folder, "proc2s")
     mode = second.number("$FnMODE", 0) or processing.number("$MC2", -1) + 1
     scheme, warnings = _INDIRECT.get(mode, "stack"), list(fid.warnings)

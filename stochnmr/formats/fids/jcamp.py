@@ -19,6 +19,7 @@ _SECONDS = {"SECONDS": 1.0, "S": 1.0, "MILLISECONDS": 1e-3, "MS": 1e-3, "MICROSE
 
 
 def read_jcamp(path: Path) -> Fid:
+    """Read the FID in a JCAMP-DX file, or its spectrum if it has no FID."""
     records = _chosen_block(records_of(read_text(path, MOST_TEXT_BYTES)))
     said = Parameters("the header", records)
     if said.number("NUM DIM", 1) > 1:
@@ -35,7 +36,7 @@ def read_jcamp(path: Path) -> Fid:
 
 
 def _chosen_block(records: list[Record]) -> list[Record]:
-    """Of the blocks that hold a table, the first FID or else the first of all."""
+    """The first block with the table of a FID, or else the first with any table."""
     starts = [at for at, (label, _) in enumerate(records) if label == "TITLE"]
     blocks = [records[at:stop] for at, stop in itertools.pairwise([0, *starts, len(records)])]
     blocks = [block for block in blocks if {"XYDATA", "DATATABLE"} & dict(block).keys()]

@@ -17,6 +17,8 @@ _SCALARS = (".OBSERVE FREQUENCY", "DELTAX", "$SW", "$SW_h", "$SF", "$SFO1", "$BF
 
 
 class Curve(NamedTuple):
+    """Scaled values, evenly spaced from `first_x` to `last_x`, which are in `unit`."""
+
     values: Array
     first_x: float
     last_x: float
@@ -42,6 +44,7 @@ def _agrees(stated: float, values: Array, at: int, factor: float) -> bool:
 
 
 def xy_data(said: Parameters) -> Curve:
+    """The real curve of a block in the form XYDATA, whose parameters are `said`."""
     values, _ = _table(said.text("XYDATA"), said.number("NPOINTS"))
     factor, first = said.number("YFACTOR", 1), said.number("FIRSTY", np.nan)
     if not _agrees(first, values, 0, factor) and not _agrees(first, values, 0, 1):
@@ -51,6 +54,7 @@ def xy_data(said: Parameters) -> Curve:
 
 
 def ntuples(said: Parameters, records: list[Record]) -> Curve:
+    """The curve of a block in the form NTUPLES, which is complex if it has two tables."""
     symbols = [symbol.strip().upper() for symbol in re.split("[,;]", said.text("SYMBOL"))]
     count = list_readings(said.text("VAR_DIM").replace(",", ", "), False)[0][0]
     has_commas = any(re.fullmatch(r"-?\d+,\d+", said.text(name)) for name in _SCALARS)
@@ -76,7 +80,11 @@ def ntuples(said: Parameters, records: list[Record]) -> Curve:
 
 
 def _settled(tables: dict[int, Array], *readings: list[list[float]]) -> tuple[float, ...]:
-    """First and last X and the tables' factors, by the one reading that agrees with the tables."""
+    """The first X, the last X and each table's factor.
+
+    Decimal commas may let FACTOR, FIRST and LAST be read in several ways. Exactly one of those must
+    agree best with the tables.
+    """
     found: dict[tuple[float, ...], int] = {}
     is_plain = all(len(one) == 1 for one in readings)
     for factor, first, last in itertools.product(*readings):

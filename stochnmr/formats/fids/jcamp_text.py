@@ -28,7 +28,7 @@ _REPEAT = _digits(" STUVWXYZs", "")
 
 
 def records_of(text: str) -> list[Record]:
-    """Each label in its plain form, with its value. Comments are left out."""
+    """Each `##LABEL= value` of a text as a pair, with a `plain_label` and without comments."""
     text = re.sub(r"\$\$.*", "", text.replace("\N{MINUS SIGN}", "-").replace("\xa0", " "))
     _, *parts = re.split(r"^[ \t]*##([^=\n]*)=", text, flags=re.MULTILINE)
     labels, values = map(plain_label, parts[::2]), map(str.strip, parts[1::2])

@@ -11,18 +11,20 @@ MOST_TEXT_BYTES = 2**28
 
 
 def plain_label(label: str) -> str:
-    """In capitals, without the spaces, dashes, slashes and underscores that JCAMP-DX ignores."""
+    """`label` in capitals, without the spaces, dashes, slashes and underscores, as in JCAMP-DX."""
     return re.sub(r"[\s_/-]", "", label).upper()
 
 
 def to_number(text: str) -> float:
-    """Raises ValueError unless it is one finite number, with a decimal point or comma."""
+    """The finite number in `text`, with a decimal point or comma. Anything else is a ValueError."""
     if not math.isfinite(number := float(text.replace(",", "."))):
         raise ValueError(text)
     return number
 
 
 class Parameters:
+    """Named values from one file, which error messages call `place`. An empty one is absent."""
+
     def __init__(self, place: str, pairs: Iterable[tuple[str, str]]) -> None:
         self._place = place
         self._values = {plain_label(name): value.strip() for name, value in pairs}
@@ -31,9 +33,11 @@ class Parameters:
         return bool(self.text(name))
 
     def text(self, name: str) -> str:
+        """The value without its quotes or angle brackets, or "" if there is none."""
         return self._values.get(plain_label(name), "").strip('<>" ')
 
     def number(self, name: str, default: float | None = None) -> float:
+        """The value as a number. It is an InputError if it is text, or absent with no `default`."""
         if name not in self and default is not None:
             return default
         try:
@@ -43,18 +47,20 @@ class Parameters:
             raise InputError(f"{self._place}: its {name} {fault}") from None
 
     def positive(self, name: str) -> float:
+        """The value as a number, which must be there and above zero."""
         if (number := self.number(name)) <= 0:
             raise InputError(f"{self._place}: its {name} is {number:g}, but must be above zero")
         return number
 
 
 def beside(folder: Path, name: str) -> Path | None:
-    """The file of that name in any letter case, as copies from old disks have them."""
+    """The file `name` in `folder`, in any letter case as on old disks, or None if it is absent."""
     files = (path for path in sorted(folder.iterdir()) if path.name.lower() == name)
     return next((path for path in files if path.is_file()), None)
 
 
 def required(folder: Path, name: str) -> Path:
+    """The file `name` in `folder`, in any letter case. It is an InputError if it is absent."""
     if not (path := beside(folder, name)):
         raise InputError(f"it needs the file {name!r} beside it")
     return path

@@ -17,6 +17,7 @@ _BY_PHASE_MODE: dict[float, Scheme] = {0: "magnitude", 1: "tppi"}
 
 
 def is_pipe(start: bytes) -> bool:
+    """Whether a file's first 12 bytes end in NMRPipe's mark, 2.345, in either byte order."""
     marks = [np.array(2.345, order + "f4").tobytes() for order in "<>"]
     return start[8:12] in marks
 
@@ -30,6 +31,7 @@ def _dimension(header: Mapping[str, Any], name: str, scheme: Scheme) -> Dimensio
 
 
 def read_pipe(path: Path) -> Fid:
+    """Read an NMRPipe file, and undo the changes of sign that its header asks for."""
     from nmrglue.fileio import pipe
 
     data = path.read_bytes()
@@ -85,7 +87,7 @@ def read_pipe(path: Path) -> Fid:
 
 
 def _of_spectrum(header: Mapping[str, Any], count: int) -> Dimension:
-    """ORIG is the frequency of the last point, which is the lowest, counted from 0 ppm."""
+    """The axis of a spectrum. ORIG is its last and lowest frequency, in Hz from 0 ppm."""
     width, megahertz = header["FDF2SW"], header["FDF2OBS"]
     middle = header["FDF2ORIG"] + count // 2 * width / count
     if megahertz in _PLACEHOLDERS:

@@ -28,6 +28,7 @@ def _parameters(path: Path | None) -> Parameters:
 
 
 def read_prospa(path: Path) -> Fid:
+    """Read a FID or a stack of them from a Prospa file, with the axis in `acqu.par` beside it."""
     data = path.read_bytes()
     if len(data) < _HEADER.size or not data.startswith(MARK):
         raise InputError(f"{path.name} does not begin as a Prospa file does")
@@ -43,7 +44,7 @@ def read_prospa(path: Path) -> Fid:
     values = np.frombuffer(data, kind, offset=first).reshape((rows, count) if rows > 1 else count)
     said = _parameters(beside(path.parent, "acqu.par"))
     if np.iscomplexobj(values):
-        # Higher shifts turn the other way here.
+        # This vendor's frequencies have the opposite sign to ours.
         values, direct = values.astype(complex).conj(), _quadrature(said)
     else:
         values, direct = values.astype(float), _earths_field(said, count)
@@ -70,7 +71,7 @@ def _quadrature(said: Parameters) -> Dimension:
 
 
 def _earths_field(said: Parameters, count: int) -> Dimension:
-    """The coil's own voltage, not mixed down. Here `acqTime` is in seconds."""
+    """The axis of real samples of the coil's voltage, not mixed down. `acqTime` is in seconds."""
     if "dwellTime" in said:
         return Dimension(0.5e6 / said.positive("dwellTime"), "real")
     if "acqTime" in said:

@@ -17,7 +17,11 @@ def _has_kernel(result: Result) -> bool:
 
 
 def read_run(path: Path) -> Fid:
-    """Of a folder or a result file. The axis is a spectrum's, and the errors a correlator's."""
+    """Read the kernel in a run's folder, or in one result file, as a FID.
+
+    Other results in the folder with the same kernel add what they know: a spectrum gives the shift
+    axis and the sampling delay, and a correlator the errors.
+    """
     folder = RunFolder(path if path.is_dir() else path.parent)
     is_of_run = (folder.path / STATUS_NAME).exists()
     saved = folder.read_results(folder.read_status()) if is_of_run else {}

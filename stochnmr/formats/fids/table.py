@@ -21,7 +21,7 @@ _MOST_POINTS = 2**24
 
 
 def _grid(times: Array) -> tuple[Array, float]:
-    """The number of each time on an even grid, from which rows may be left out, and its step."""
+    """The index of each time on an even grid, which may have holes, and the grid's step."""
     steps = np.diff(times)
     if len(times) < 2 or not np.all(steps > 0):
         raise InputError("its times must rise from row to row")
@@ -36,6 +36,7 @@ def _grid(times: Array) -> tuple[Array, float]:
 
 
 def read_table(path: Path) -> Fid:
+    """Read a FID from a text table. Points that its column of times skips are NaN."""
     table = read_text_table(path, None, is_one_of_two=True)
     columns = [np.concatenate(pieces) for pieces in zip(*table.pieces(), strict=True)]
     if not columns:

@@ -43,7 +43,7 @@ def _traces(path: Path) -> tuple[Array, int]:
         raise InputError("fid is cut short")
     rows = np.frombuffer(data, np.uint8, whole * stride, _FILE_HEADER.size).reshape(whole, stride)
     numbers = rows[:, skipped:].copy().view(kind).astype(float).reshape(-1, count)
-    # Higher shifts turn the other way here.
+    # This vendor's frequencies have the opposite sign to ours.
     return numbers.view(complex).conj(), blocks * traces
 
 
@@ -57,6 +57,7 @@ def _dimension(said: Parameters, suffix: str, scheme: Scheme) -> Dimension:
 
 
 def read_varian(folder: Path) -> Fid:
+    """Read the FID, the arrayed FIDs or the 2D data in a Varian or Agilent experiment's folder."""
     text = read_text(required(folder, "procpar"), MOST_TEXT_BYTES)
     found = list(_PARAMETER.finditer(text))
     # Parameters come in no order, and one that is missing may only shift the axis.
@@ -86,7 +87,7 @@ def read_varian(folder: Path) -> Fid:
 
 
 def _with_scheme(fid: Fid, said: Parameters) -> Fid:
-    """`f1coef` says how the real and imaginary parts of each increment's rows make those in t1."""
+    """`fid` with its F1 quadrature. Pairs of rows are combined by `f1coef` into States pairs."""
     phases, rows = said.text("phase").split(), fid.values
     try:
         stated = tuple(map(to_number, said.text("f1coef").split()))

@@ -12,7 +12,10 @@ _NAMES = ("density", "t1", "t2", "shift_hz")
 
 
 def read_phantom(path: Path, t1: float | None, t2: float | None) -> Array:
-    """Density, T1 and T2 in s, and shift in Hz, stacked. `t1` and `t2` replace missing maps."""
+    """The maps of density, T1 (s), T2 (s) and shift (Hz), as one array of shape (4, *grid).
+
+    The grid has one to three axes. `t1` and `t2` are used where the file has no such map.
+    """
     with blaming(str(path)):
         given = _arrays(path)
         if unknown := given.keys() - set(_NAMES):

@@ -18,7 +18,10 @@ _MOST_BYTES = 2**30
 
 @dataclass(frozen=True)
 class PulseTrain:
-    """What a file plays. `adc_delay` is from a pulse's centre to the ADC's start, in s."""
+    """What a Pulseq file plays: channels with a row for each pulse, and times in s.
+
+    `adc_delay` runs from a pulse's centre to the start of its ADC.
+    """
 
     channels: dict[str, Array]
     repetition_time: float
@@ -76,7 +79,7 @@ def _flip(rf: Any) -> complex:
 
 
 def _area(block: Any, axis: str, start: float, stop: float) -> float:
-    """Of one gradient between two times of its block, in 1/m."""
+    """The area in 1/m of one axis's gradient between two times of its block."""
     if (event := getattr(block, f"g{axis}", None)) is None:
         return 0
     if event.type == "trap":

@@ -19,13 +19,18 @@ _RAMP_SLEW = 0.4
 
 
 def pypulseq() -> Any:
+    """Import the optional library pypulseq, or say which extra installs it."""
     with needing_extra("pulseq"):
         import pypulseq as library
     return library
 
 
 def write_pulseq(path: Path, pulses: Mapping[str, Array], period: float, scanner: Scanner) -> None:
-    """`pulses` has `excitation`, and perhaps `relative_width`, `light` and `gradient`."""
+    """Write a .seq file with a block of `period` seconds for each pulse.
+
+    `pulses` has `excitation` (rad), and perhaps `relative_width`, `light` and `gradient` (Hz/m).
+    What the scanner cannot play is an InputError.
+    """
     layout, library = lay_out(scanner, period), pypulseq()
     count = len(pulses["excitation"])
     corners, times, before = _gradient_corners(pulses.get("gradient"), count, layout, scanner)

@@ -48,14 +48,18 @@ def write_raw_data(
                     data.append_array(name, values.astype(np.result_type(values, np.float32)))
         # The ismrmrd library writes one acquisition at a time, at some 300 a second.
         with h5py.File(draft, "r+") as contents:
-            records = _acquisitions(recording, ismrmrd.hdf5.acquisition_dtype)
-            contents.create_dataset("dataset/data", data=records, maxshape=(None,))
+            acquisitions = _acquisitions(recording, ismrmrd.hdf5.acquisition_dtype)
+            contents.create_dataset("dataset/data", data=acquisitions, maxshape=(None,))
         with draft.open("rb") as whole, replacing(path) as file:
             copyfileobj(whole, file)
 
 
 def _acquisitions(recording: Mapping[str, Array], dtype: Any) -> Array:
-    """ISMRMRD's records. The samples of one must be evenly spaced, which decides what it holds."""
+    """The rows of ISMRMRD's table of acquisitions.
+
+    The samples of one must be evenly spaced, so it holds either one pulse's ADC samples, or one
+    sample from each of many pulses.
+    """
     response, period = recording["response"], 1 / float(recording["rate_hz"])
     pulses = len(response)
     gradient = np.nan_to_num(np.column_stack([recording.get("gradient", np.zeros((pulses, 0)))]))
@@ -72,16 +76,16 @@ def _acquisitions(recording: Mapping[str, Array], dtype: Any) -> Array:
     samples = response.reshape(count, -1).astype(np.complex64)
     k = k.reshape(count, gradient.shape[1]).astype(np.float32)
     starts = np.arange(0, count, size)
-    records = np.zeros(len(starts), dtype)
-    heads = records["head"]
+    acquisitions = np.zeros(len(starts), dtype)
+    heads = acquisitions["head"]
     heads["version"], heads["scan_counter"] = 1, np.arange(len(starts))
     heads["number_of_samples"] = np.minimum(size, count - starts)
     heads["active_channels"] = heads["available_channels"] = samples.shape[1]
     heads["trajectory_dimensions"], heads["sample_time_us"] = k.shape[1], 1e6 * dwell
-    for record, start in zip(records, starts, strict=True):
-        record["data"] = samples[start : start + size].T.ravel().view(np.float32)
-        record["traj"] = k[start : start + size].ravel()
-    return records
+    for one, start in zip(acquisitions, starts, strict=True):
+        one["data"] = samples[start : start + size].T.ravel().view(np.float32)
+        one["traj"] = k[start : start + size].ravel()
+    return acquisitions
 
 
 def _xml_header(schema: Any, frequency: float, matrix: list[int], fov: list[float]) -> str:
@@ -105,11 +109,11 @@ def _xml_header(schema: Any, frequency: float, matrix: list[int], fov: list[floa
 
 @dataclass(frozen=True)
 class RawData:
-    """Each acquisition that answers a pulse: its header, and its samples by coil and time."""
+    """The headers of a file's acquisitions, and for each its samples as (coils, times)."""
 
     heads: Array
     samples: list[Array]
-    #: Those of `write_raw_data`, if it made the file.
+    #: The excitation and the other arrays that `write_raw_data` adds, if it made the file.
     arrays: dict[str, Array]
 
 
@@ -124,18 +128,19 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 def read_raw_data(path: Path) -> RawData:
+    """Read an ISMRMRD file, without its noise, navigator and other auxiliary scans."""
     # The ismrmrd library reads one acquisition at a time, at some 300 a second.
     import h5py
 
     with _reading(path), h5py.File(path, "r") as file:
         group = file["dataset"]
-        records = group["data"][()]
-        records = records[records["head"]["flags"] & _NO_PULSE == 0]
-        heads = records["head"]
+        acquisitions = group["data"][()]
+        acquisitions = acquisitions[acquisitions["head"]["flags"] & _NO_PULSE == 0]
+        heads = acquisitions["head"]
         shapes = zip(heads["active_channels"], heads["number_of_samples"], strict=True)
         samples = [
             values.view(np.complex64).reshape(shape)
-            for values, shape in zip(records["data"], shapes, strict=True)
+            for values, shape in zip(acquisitions["data"], shapes, strict=True)
         ]
         arrays = {name: _plain(group[name][0]) for name in _ARRAYS if name in group}
     if not samples:

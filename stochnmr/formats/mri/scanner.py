@@ -15,6 +15,12 @@ SAMPLES_DIVISOR = 4
 
 
 class Scanner(BaseSettings):
+    """A scanner's timing and limits, as the command's options of the same names give them.
+
+    `adc_delay` runs from the end of a pulse, and is `ring_down` if None. A limit of None is not
+    checked.
+    """
+
     pulse_width: Time = Field(gt=0)
     samples: int = Field(ge=1, le=2**15)
     dwell: Time = Field(gt=0)
@@ -30,7 +36,7 @@ class Scanner(BaseSettings):
 
 @dataclass(frozen=True)
 class Layout:
-    """Seconds from the start of a block."""
+    """A block's length, and the times of its pulse's centre and its ADC's start, all in s."""
 
     period: float
     centre: float
@@ -38,7 +44,10 @@ class Layout:
 
 
 def lay_out(scanner: Scanner, period: float) -> Layout:
-    """Refuses what pypulseq would round, shift or lengthen without an error."""
+    """Place the pulse and the ADC in a block of `period` seconds.
+
+    Timing that pypulseq would silently round, shift or lengthen is an InputError.
+    """
     gap = scanner.ring_down if scanner.adc_delay is None else scanner.adc_delay
     for what, time, raster in (
         ("--raster", scanner.raster, RF_RASTER),

@@ -20,7 +20,7 @@ _UNKNOWN_WAV_SIZES = (range(0x7FFF0000, 0x80000001), range(0xFFFF0000, 2**32))
 
 
 def named_columns(array: Array, name: str) -> list[tuple[str, Array]]:
-    """The fields of an array or its columns, with time along its longer axis."""
+    """The name and values of each field or column of an array. Time runs along its longer axis."""
     if fields := array.dtype.names:
         return [column for field in fields for column in named_columns(array[field], field)]
     subject = repr(name) if name else "the array"
@@ -39,6 +39,8 @@ def named_columns(array: Array, name: str) -> list[tuple[str, Array]]:
 
 
 def read_npy(path: Path) -> Table:
+    """The array in an NPY file as a table, which is read from the disk a piece at a time."""
+
     def columns() -> list[tuple[str, Array]]:
         return named_columns(np.lib.format.open_memmap(path, mode="r"), "")
 
@@ -55,11 +57,13 @@ def read_npy(path: Path) -> Table:
 
 
 def read_npz(path: Path) -> Table:
+    """The arrays in an NPZ file as a table, with the sample rate if one of them gives it."""
     with np.load(path) as file:
         return _of_variables(dict(file))
 
 
 def read_mat(path: Path) -> Table:
+    """The numeric variables in a MATLAB file of any version as a table, like those of NPZ."""
     import h5py
     from scipy.io import loadmat
 
@@ -141,7 +145,7 @@ def _extra(array: Array, name: str) -> Array:
 
 
 def read_wav(path: Path) -> Table:
-    """Integer samples of any depth are scaled to -1 .. 1; floating-point ones are as stored."""
+    """A sound file's channels as a table. Integers are scaled to -1 .. 1, and floats are kept."""
     import soundfile
 
     info = soundfile.info(path)

@@ -15,14 +15,16 @@ from stochnmr.stream import Array
 _FEWEST_ROWS = 8
 # No name, a column of a matrix, or an instrument's word for the horizontal axis.
 _AXIS = re.compile(r"|.*:\d+|x([-_ ](axis|value))?", re.IGNORECASE)
-# How far a step may be off, as a part of itself: more than rounding, less than a lost row.
+# How far a step may be off, as a fraction of itself: more than rounding, less than a lost row.
 _SLACK = 0.6
-# Programs print as few as five digits, so late times are rounded by up to this part of themselves.
+# Programs print as few as five digits, so late times are rounded by up to this fraction.
 _ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
 class Clock:
+    """A table's column of times or row numbers, with the straight line that fits it."""
+
     column: int
     label: str
     #: The first row's time and the step to the next, in the column's unit. No step if uneven.
@@ -34,6 +36,7 @@ class Clock:
 
     @property
     def rate(self) -> float | None:
+        """The samples a second, or None if the step is uneven or its unit unknown."""
         return float(f"{1 / (self.step * self.unit):.12g}") if self.step and self.unit else None
 
 
@@ -48,6 +51,7 @@ class ClockCheck:
         self._last = np.empty((2, 0))
 
     def take(self, piece: Array) -> None:
+        """Check the next piece of the column of times, and raise InputError at a faulty row."""
         given = np.flatnonzero(np.isfinite(piece))
         known = np.hstack([self._last, [self._rows_seen + given, piece.real[given]]])
         self._rows_seen, self._last = self._rows_seen + len(piece), known[:, -1:]
@@ -78,7 +82,10 @@ class ClockCheck:
 
 
 def find_clocks(table: Table, first_piece: list[Array], free: list[int]) -> list[Clock]:
-    """Columns named as time, then a leading one that only counts upwards. The best comes first."""
+    """The `free` columns that are named as time, and the first column if it only counts upwards.
+
+    Those that give a sample rate come first, and among them those that state their unit.
+    """
     clocks = []
     for column in free:
         name = table.names[column]

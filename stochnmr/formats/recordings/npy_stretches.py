@@ -12,12 +12,13 @@ from stochnmr.stream import Array, Block, seal
 
 
 def is_npy(path: Path) -> bool:
+    """Whether the file begins as an NPY file does, whatever its name."""
     with path.open("rb") as file:
         return file.read(6) == np.lib.format.MAGIC_PREFIX
 
 
 class NpyRecording:
-    """`choices` picks the columns of the excitation and the response, as for a Recording."""
+    """An NPY file whose pulses can be read in any order. `choices` picks the pair's columns."""
 
     def __init__(self, path: Path, choices: Mapping[str, Choice]) -> None:
         self._file = ChannelFile(path, choices, None)

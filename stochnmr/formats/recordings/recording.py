@@ -79,7 +79,10 @@ def _open_table(path: Path, decimal: DecimalMark | None, is_one_of_two: bool) ->
 
 
 class ChannelFile:
-    """The channels that one file supplies."""
+    """The channels that one file supplies.
+
+    `choices` maps each role that is wanted of it to a column, or to None to have that found.
+    """
 
     def __init__(
         self, path: Path, choices: Mapping[str, Choice], decimal: DecimalMark | None
@@ -116,10 +119,12 @@ class ChannelFile:
                 )
 
     def origin(self, name: str) -> str:
+        """Where a channel comes from, in words such as "column 2 of a.csv"."""
         columns = (" + i ".join(map(self.table.label, signal)) for signal in self.signals[name])
         return f"{' and '.join(columns)} of {self.path.name}"
 
     def pieces(self) -> Iterator[dict[str, Array]]:
+        """Floating-point arrays by channel, a piece at a time. Any column of times is checked."""
         check = self.clock and ClockCheck(
             self.clock, partial(self.table.warnings.__setitem__, "time")
         )
@@ -178,10 +183,12 @@ def _refuse_misaligned(first: ChannelFile, second: ChannelFile) -> None:
 
 @dataclass(frozen=True)
 class Survey:
+    """What one reading of a recording shows: its length in pulses, its means and its period."""
+
     pulses: int
-    #: Of the excitation and the response, over the pulses at which both are finite.
+    #: The means of the excitation and the response, over the pulses at which both are finite.
     means: dict[str, Any]
-    #: For each channel that outlasts another, by how many samples.
+    #: For each channel that is longer than the shortest, the number of samples that are not used.
     left_out: dict[str, int]
     #: After how many pulses the excitation repeats exactly, if the first piece shows that it does.
     period: int | None
@@ -199,6 +206,12 @@ def _exact_period(values: Array) -> int | None:
 
 
 class Recording:
+    """A recorded excitation and response, both in `path` or the latter in `response_path`.
+
+    `excitation` and `response` choose columns, which are otherwise found by name or order. Several
+    columns for one of them become a further axis.
+    """
+
     def __init__(
         self,
         path: Path,
@@ -208,7 +221,6 @@ class Recording:
         response: Choice = None,
         decimal: DecimalMark | None = None,
     ) -> None:
-        """`excitation` and `response` choose columns. Several become a further axis."""
         choices = {"excitation": excitation, "response": response}
         if response_path is None:
             self._files = [ChannelFile(path, choices, decimal)]
@@ -235,7 +247,7 @@ class Recording:
 
     @property
     def warnings(self) -> list[str]:
-        """About as much as has been read."""
+        """The warnings about the part of the files that has been read so far."""
         return [f"{f.path}: {text}" for f in self._files for text in f.table.warnings.values()]
 
     def _uneven_pieces(self) -> Iterator[dict[str, Array]]:
@@ -244,14 +256,18 @@ class Recording:
             yield ended | {name: values for piece in pieces for name, values in piece.items()}
 
     def pieces(self) -> Iterator[dict[str, Array]]:
-        """Fresh arrays of every channel, as far as the shortest goes. A missing value is NaN."""
+        """Fresh arrays of every channel, piece by piece, until the shortest ends. Gaps are NaN."""
         for piece in self._uneven_pieces():
             if not (rows := min(map(len, piece.values()))):
                 return
             yield {name: values[:rows] for name, values in piece.items()}
 
     def survey(self, limit: int | None = None) -> Survey:
-        """Read it through, or its first `limit` pulses, and refuse it if it is of no use."""
+        """Read it all, or its first `limit` pulses.
+
+        It is an InputError if no row has both an excitation and a response, or if the excitation
+        never varies.
+        """
         lengths: Counter[str] = Counter()
         sums: dict[str, Any] = dict.fromkeys(PAIR, 0.0)
         pulses, whole, period = 0, 0, None

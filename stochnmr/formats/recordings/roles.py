@@ -31,13 +31,13 @@ _SECONDS = {
 
 
 def _plain(name: str) -> str:
-    """In lower case, with the words of camelCase parted."""
+    """`name` in lower case, with spaces between the words of camelCase."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])", " ", name)
     return unicodedata.normalize("NFKC", spaced).lower()
 
 
 def _bare(name: str) -> str:
-    """Without a unit in brackets."""
+    """`name` without a unit in brackets."""
     return re.sub(r"[(\[].*", "", name).strip()
 
 
@@ -48,11 +48,12 @@ def _words(name: str) -> set[str]:
 
 
 def is_one_word(name: str) -> bool:
+    """Whether a column's name has no space in it, apart from a unit in brackets."""
     return " " not in _bare(name)
 
 
 def time_unit(name: str) -> float | None:
-    """In seconds, if the name ends in one, as "t (ms)", "time_us" and "Time/s" do."""
+    """The seconds in the unit that ends a name such as "t (ms)" or "time_us", or else None."""
     ending = re.search(r"(?:^|[\s(\[/_,.-])(\w+?)[)\]\s]*$", _plain(name).replace("_", " "))
     for spellings, seconds in _SECONDS.items():
         if ending and re.fullmatch(spellings, ending[1]):
@@ -61,7 +62,10 @@ def time_unit(name: str) -> float | None:
 
 
 def role_of(name: str) -> str | None:
-    """One of PAIR, or "time", if the name says so. Whole words outrank units and letters."""
+    """What a column's name says that it holds: "excitation", "response", "time" or None.
+
+    Whole words count for more than units and single letters.
+    """
     words = _words(name)
     roles = [role for role, known in _ROLE_WORDS.items() if {w for w in words & known if w[1:]}]
     if not roles and re.search(r"[(\[]\w+[)\]]", name) and time_unit(name):
@@ -135,7 +139,11 @@ def assign(table: Table, free: list[int], roles: Sequence[str]) -> dict[str, Sig
 
 
 def _trusts_lone_name(table: Table, found: dict[str, Signal], other: Signal) -> bool:
-    """A single name may put the response first, but a phrase may be half of a title."""
+    """Whether the one column that is named for its role may decide the order of the two.
+
+    One word may put the response first, with a warning. A phrase may not, since it could be half of
+    a title.
+    """
     for role, signal in found.items():
         if table.is_ordered and (signal < other) == (role == "response"):
             if not is_one_word(table.names[signal[0]]):
@@ -145,7 +153,7 @@ def _trusts_lone_name(table: Table, found: dict[str, Signal], other: Signal) -> 
 
 
 def _in_order(table: Table, pair: list[int]) -> list[int] | None:
-    """Excitation first: the left column or, as with CH2 and CH1, the lower number."""
+    """Two columns with the excitation first: the left one or, of CH2 and CH1, the lower number."""
     names = [table.names[column] for column in pair]
     same_role = role_of(names[0]) is not None and role_of(names[0]) == role_of(names[1])
     is_one_matrix = all(":" in name for name in names)

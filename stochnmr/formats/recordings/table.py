@@ -10,6 +10,8 @@ ROWS = 65536
 
 @dataclass(frozen=True)
 class Table:
+    """The columns of numbers in one file, with what the file says of their names and timing."""
+
     #: A name for each column, empty where it has none.
     names: list[str]
     #: Gives ROWS rows of every column at a time, and fewer where a column ends.
@@ -19,15 +21,17 @@ class Table:
     is_ordered: bool = True
     #: Each column's place in the file, counted from 1, if some were passed over.
     numbers: list[int] | None = None
-    #: By topic. Reading the pieces may add to them.
+    #: Warnings by topic, so that each is given once. Reading the pieces may add to them.
     warnings: dict[str, str] = field(default_factory=dict)
     #: Seconds from each pulse to its sample.
     sample_delay: float = 0.0
 
     def number(self, column: int) -> int:
+        """The place in the file, counted from 1, of the column with this index."""
         return self.numbers[column] if self.numbers else column + 1
 
     def label(self, column: int) -> str:
+        """How messages name a column, such as "column 2 ('out')"."""
         name = self.names[column]
         if not self.is_ordered:
             return repr(name)

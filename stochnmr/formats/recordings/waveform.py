@@ -12,6 +12,8 @@ from stochnmr.stream import Array
 
 
 class Waveform(NamedTuple):
+    """An excitation from a file: a row for each pulse, and the rate in Hz if that is certain."""
+
     values: Array
     rate: float | None
     #: Where the values come from, in words.

@@ -22,7 +22,7 @@ MANIFEST_NAME = f"{CHECKPOINT_FOLDER}/manifest.json"
 
 
 def flattened(state: Any) -> dict[str, Any]:
-    """The arrays of a state's file, of which `tree` says in JSON where each belongs."""
+    """The arrays in which a node's state is saved. The one named `tree` has its nesting as JSON."""
     arrays: dict[str, Any] = {}
     tree = json.dumps({"format": CHECKPOINT_FORMAT, "state": _plain(state, arrays)})
     return arrays | {"tree": np.frombuffer(tree.encode(), np.uint8)}
@@ -74,6 +74,8 @@ def state_names(node: str) -> str:
 
 
 class CheckpointFolder:
+    """The folder `checkpoint` of a run: states by node and serial number, and their manifest."""
+
     def __init__(self, run_folder: Path) -> None:
         self._run_folder = run_folder
         self.path = run_folder / CHECKPOINT_FOLDER
@@ -82,11 +84,13 @@ class CheckpointFolder:
         return self.path / f"{node}.{serial:d}.npz"
 
     def write_state(self, node: str, serial: int, arrays: Mapping[str, Any]) -> None:
+        """Save a node's state, which `flattened` has turned into `arrays`."""
         self.path.mkdir(exist_ok=True)
         with replacing(self._file(node, serial)) as file:
             np.savez(file, **arrays)
 
     def read_state(self, node: str, serial: int) -> Any:
+        """A node's state as it was before `flattened`. An unreadable file is an InputError."""
         path = self._file(node, serial)
         try:
             with np.load(path) as arrays:
@@ -103,11 +107,13 @@ class CheckpointFolder:
                     path.unlink(missing_ok=True)
 
     def write_manifest(self, manifest: Mapping[str, Any]) -> None:
+        """Replace the manifest, which says which saved states make up the checkpoint."""
         self.path.mkdir(exist_ok=True)
         text = json.dumps({"format": CHECKPOINT_FORMAT, **manifest}, indent=1)
         rewrite_json(self._run_folder / MANIFEST_NAME, text)
 
     def read_manifest(self) -> dict[str, Any] | None:
+        """The manifest, or None if there is none. An unreadable one is an InputError."""
         path = self._run_folder / MANIFEST_NAME
         try:
             return _readable(parse_json(path.read_bytes()))

@@ -29,7 +29,7 @@ from stochnmr.formats.run.results import load_result
 
 
 class ClaimedFolder(RunFolder):
-    """Holds the folder's lock until `close`. Nothing in the folder changes before `begin`."""
+    """A run's folder, locked for writing until `close`. No file in it changes before `begin`."""
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class ClaimedFolder(RunFolder):
 
     def _written_so_far(self, files: Mapping[str, Iterable[str]]) -> set[str]:
         listed = self._inventory.read()
-        names = _implied_by_record(self, files) if listed is None else {INVENTORY_NAME, *listed}
+        names = _implied_by_status(self, files) if listed is None else {INVENTORY_NAME, *listed}
         return names | _implied_by_manifest(self.path, with_results=listed is None)
 
     def _check(self, may_replace: bool) -> bool:
@@ -96,7 +96,7 @@ class ClaimedFolder(RunFolder):
         return path.relative_to(self.path).as_posix()
 
     def begin(self, is_resumed: bool = False) -> None:
-        """Enter this run's files, and unless it `is_resumed`, remove those of the earlier run.
+        """Add this run's files to the inventory, and remove the last run's unless `is_resumed`.
 
         A recording stays unless its name is needed, and so does whatever this run reads.
         """
@@ -119,16 +119,16 @@ class ClaimedFolder(RunFolder):
     def _still_there(self, names: Iterable[str]) -> set[str]:
         return {name for name in names if files_named(self.path, [name])}
 
-    def write_status(self, record: Mapping[str, Any]) -> None:
+    def write_status(self, status: Mapping[str, Any]) -> None:
         """Write run.json. That of a run which has ended is written even to a full disk."""
-        path, text = self.path / STATUS_NAME, to_json(record, indent=2)
-        if record["status"] == "running":
+        path, text = self.path / STATUS_NAME, to_json(status, indent=2)
+        if status["status"] == "running":
             save_interim(path, lambda file: file.write(text.encode()))
         else:
-            rewrite_json(path, text, compact=to_json(record))
+            rewrite_json(path, text, compact=to_json(status))
 
     def write_contact(self, address: str, token: str) -> None:
-        """Say how the run is steered, to its owner alone."""
+        """Save the address and token that steer the run, in a file that only its owner can read."""
         path = self.path / CONTACT_NAME
         self._inventory.add(path)
         path.unlink(missing_ok=True)
@@ -136,7 +136,7 @@ class ClaimedFolder(RunFolder):
             json.dump([address, token], file)
 
     def close(self) -> None:
-        """Give up the names that were entered but never written, and then the lock."""
+        """Take the files that were never written off the inventory, and release the lock."""
         if self._has_begun:
             self._has_begun = False
             with suppress(OSError):
@@ -145,7 +145,7 @@ class ClaimedFolder(RunFolder):
 
 
 def _read_among(files: Collection[Path], inputs: Iterable[Path]) -> set[Path]:
-    """Those of `files` that are read, by whatever path. Of a run's folder, the results are."""
+    """Those of `files` that are among `inputs` by any path. A folder stands for its results."""
     read: list[Path] = []
     for path in inputs if files else ():
         read += path.glob("*.npz") if path.is_dir() else files_read(path)
@@ -156,17 +156,17 @@ def _read_among(files: Collection[Path], inputs: Iterable[Path]) -> set[Path]:
     }
 
 
-def _implied_by_record(folder: RunFolder, files: Mapping[str, Iterable[str]]) -> set[str]:
+def _implied_by_status(folder: RunFolder, files: Mapping[str, Iterable[str]]) -> set[str]:
     """What run.json shows to have been written, in a folder that has no inventory."""
     try:
-        record = folder.read_status()
-        nodes = record["nodes"] if record["checkpoint"] is not None else {}  # else it never began
+        status = folder.read_status()
+        nodes = status["nodes"] if status["checkpoint"] is not None else {}  # else it never began
         recorders = [name for name, node in nodes.items() if node["type"] == "recorder"]
-        recorders = [name for name in recorders if not record["graph"]["nodes"][name]["path"]]
-        has_checkpoints = record["graph"]["run"].get("checkpoint") and "reprocess" not in record
+        recorders = [name for name in recorders if not status["graph"]["nodes"][name]["path"]]
+        has_checkpoints = status["graph"]["run"].get("checkpoint") and "reprocess" not in status
     except (InputError, KeyError, TypeError, AttributeError):
         return set()
-    estimators = [name for name in result_files(record) if name in nodes]
+    estimators = [name for name in result_files(status) if name in nodes]
     names = {STATUS_NAME, CONTACT_NAME}
     names.update(*map(result_names, estimators), *(files.get(name, ()) for name in nodes))
     names.update(f"{name}{suffix}" for name in recorders for suffix in (META, DATA))

@@ -38,6 +38,7 @@ def new_folder(name: str) -> Path:
 
 
 def snapshot_folder(run_folder: Path, number: int) -> Path:
+    """The folder for the results that `ctl snapshot` saves, such as snapshots/0001."""
     return run_folder / "snapshots" / f"{number:04d}"
 
 
@@ -63,33 +64,34 @@ class RunFolder:
         return False
 
     def read_status(self) -> dict[str, Any]:
-        """What run.json holds."""
+        """The run's status as run.json holds it. A missing or unreadable file is an InputError."""
         path = self.path / STATUS_NAME
         try:
             with open_replaceable(path) as file:
-                record: dict[str, Any] = parse_json(file.read())
-            if record["format"] > STATUS_FORMAT:
-                raise ValueError(f"its format is {record['format']}; a later stochnmr is needed")
-            result_files(record)
+                status: dict[str, Any] = parse_json(file.read())
+            if status["format"] > STATUS_FORMAT:
+                raise ValueError(f"its format is {status['format']}; a later stochnmr is needed")
+            result_files(status)
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}; is this the folder of a run?") from None
         except (ValueError, KeyError, TypeError, AttributeError) as error:
-            raise InputError(f"{path}: not the record of a run: {error}") from None
-        return record
+            raise InputError(f"{path}: not the status of a run: {error}") from None
+        return status
 
     def current_status(self) -> dict[str, Any]:
-        """The record, which says so if the run was killed."""
+        """The run's status, changed to "failed" if it says "running" but the run was killed."""
         was_in_use = self.is_in_use()  # first, or else a run that just ended would seem killed
-        record = self.read_status()
-        if record["status"] == "running" and not (was_in_use or self.is_in_use()):
+        status = self.read_status()
+        if status["status"] == "running" and not (was_in_use or self.is_in_use()):
             error = (
                 "the run was killed; these are its last saved results, which --resume brings up to"
                 " its checkpoint"
             )
-            return record | {"status": "failed", "error": error}
-        return record
+            return status | {"status": "failed", "error": error}
+        return status
 
     def read_contact(self) -> tuple[str, str]:
+        """The address and token with which the run is steered."""
         try:
             address, token = parse_json((self.path / CONTACT_NAME).read_bytes())
         except PermissionError:
@@ -98,17 +100,17 @@ class RunFolder:
             raise InputError(f"{self.path}: a run is steered from the host that leads it") from None
         return address, token
 
-    def read_results(self, record: Mapping[str, Any]) -> dict[str, Result]:
-        """The result of each estimator in `record` that has saved one."""
-        paths = {name: self.path / file for name, file in result_files(record).items()}
+    def read_results(self, status: Mapping[str, Any]) -> dict[str, Result]:
+        """The result of each estimator in `status` that has saved one."""
+        paths = {name: self.path / file for name, file in result_files(status).items()}
         return {name: load_result(path) for name, path in paths.items() if path.exists()}
 
 
-def result_files(record: Mapping[str, Any]) -> dict[str, str]:
+def result_files(status: Mapping[str, Any]) -> dict[str, str]:
     """For each estimator in a run.json, the name of the file with its latest result."""
     files = {
         name: node.get("result_file", f"{name}.npz")
-        for name, node in record["nodes"].items()
+        for name, node in status["nodes"].items()
         if node.get("saves_result")
     }
     return {name: file for name, file in files.items() if Path(file).name == file}

@@ -1,4 +1,4 @@
-"""The list of the files that runs have written in a folder. No run removes or replaces another."""
+"""The list of the files that runs have written in a folder. A run may replace only these."""
 
 import itertools
 import os
@@ -36,7 +36,7 @@ def files_named(folder: Path, names: Iterable[str]) -> set[Path]:
 
 
 class Inventory:
-    """A line for each file, entered before the file is written. Any node may append to it."""
+    """The file `.written`, which names each file before it is written. Any node may append."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -57,7 +57,7 @@ class Inventory:
             file.write((_HEADING + "".join(f"{name}\n" for name in sorted(names))).encode())
 
     def add(self, path: Path) -> None:
-        """Enter one more file."""
+        """Add one file to the list, which is on the disk when this returns."""
         with self.path.open("ab", buffering=0) as file:
             file.write(f"{path.relative_to(self._folder).as_posix()}\n".encode())
             os.fsync(file.fileno())

@@ -6,7 +6,10 @@ from stochnmr.stream import Result
 
 
 def axis_facts(result: Result, hertz: str, ppm: str) -> tuple[float | None, float]:
-    """The spectrometer's frequency and the carrier, if the result has these axes in Hz and ppm."""
+    """The spectrometer frequency in Hz and the carrier in ppm, from the axes with these names.
+
+    They are None and 0 unless the result has both axes.
+    """
     if hertz not in result or ppm not in result or result[ppm].size < 2:
         return None, 0.0
     hertz_per_ppm = float(np.ptp(result[hertz]) / np.ptp(result[ppm]))

@@ -50,7 +50,7 @@ class StandIn:
         self.result = Result(arrays, pulses=1000 + len(self.commands), steps=history(steps))
         self.server.show("spectrum", self.result)
         self.server.show_status(
-            specimens.record(nodes=nodes, changes=[*self.changes], **self.state)
+            specimens.status(nodes=nodes, changes=[*self.changes], **self.state)
         )
 
     def wait_for_steps(self, *steps):
@@ -181,11 +181,11 @@ def test_gaps_restarts_and_a_failure_are_told_plainly(serve, open_page):
     page = open_page(server.url)
     expect(page.locator("#status")).to_have_text("starting")
     node = {"type": specimens.MARKUP, "input": [], "rate": 10, "restarts": 2, "lag": 5000}
-    server.show_status(specimens.record(lost=1200, restarts=2, nodes={specimens.MARKUP: node}))
+    server.show_status(specimens.status(lost=1200, restarts=2, nodes={specimens.MARKUP: node}))
     expect(page.get_by_role("alert")).to_contain_text("Gaps: 1,200 pulses were lost")
     expect(page.locator(".node")).to_contain_text("5,000 behind, restarted 2")
     expect(page.locator(".node b")).to_have_text(specimens.MARKUP)
-    server.show_status(specimens.record(status="failed", error=specimens.MARKUP))
+    server.show_status(specimens.status(status="failed", error=specimens.MARKUP))
     expect(page.get_by_role("alert")).to_have_text(specimens.MARKUP)
     expect(page.locator("#status")).to_have_text("failed")
 

@@ -20,7 +20,7 @@ WHITE = (255, 255, 255)
 @pytest.fixture
 def server(serve, add_view):
     server = serve()
-    server.show_status(specimens.record())
+    server.show_status(specimens.status())
     return server
 
 
@@ -212,7 +212,7 @@ def test_a_main_curve_has_peak_labels_and_a_reference_that_outlasts_its_title(
 def test_signal_to_noise_is_drawn_on_logarithmic_axes(server, open_page):
     history = [[100, 3], [400, 6]]
     node = {"type": "spectrum", "input": [], "snr": 6, "snr_history": history}
-    server.show_status(specimens.record(nodes={"spectrum": node}))
+    server.show_status(specimens.status(nodes={"spectrum": node}))
     plot = Plot(open_page(server.url), "snr")
     assert plot.shows(BLUE, 200, 3 * np.sqrt(2))
     assert plot.read(380, 5) == "400 pulses, 6"

@@ -64,7 +64,7 @@ def server(serve, commands, monkeypatch):
 
     monkeypatch.setenv("STOCHNMR_DASHBOARD_TOKEN", TOKEN)
     server = serve(steer=steer)
-    server.show_status(specimens.record(nodes={"spectrum": NODE}))
+    server.show_status(specimens.status(nodes={"spectrum": NODE}))
     server.show("spectrum", specimens.spectrum_result())
     return server
 
@@ -147,7 +147,7 @@ def test_the_token_is_only_in_the_control_url(serve):
     assert base == server.url
     assert base.startswith("http://127.0.0.2:")
     assert token not in other.control_url
-    server.show_status(specimens.record(nodes={"display": {"control_url": server.control_url}}))
+    server.show_status(specimens.status(nodes={"display": {"control_url": server.control_url}}))
     with frames(server) as link:
         frame = next_frame(link)
     assert b'"display"' in frame
@@ -192,7 +192,7 @@ def test_a_command_that_waits_holds_up_no_frame(serve, monkeypatch):
     has_begun, may_end = threading.Event(), threading.Event()
     monkeypatch.setenv("STOCHNMR_DASHBOARD_TOKEN", TOKEN)
     server = serve(steer=lambda _: has_begun.set() or {"done": may_end.wait(PATIENCE)})
-    server.show_status(specimens.record())
+    server.show_status(specimens.status())
     asking = threading.Thread(
         target=fetch, args=(server, "control", BEARER, '{"command": "pause"}')
     )
@@ -225,8 +225,8 @@ def test_health_and_metrics(serve):
     assert fetch(server, "metrics").status == 200
     name = 'a "b"\n'
     node = {"pulses": 900, "lost": 4, "queue": 3, "lag": 100, "restarts": 2, "snr": None}
-    record = specimens.record(lost=4, restarts=2, nodes={name: node, "older": {}})
-    server.show_status(record)
+    status = specimens.status(lost=4, restarts=2, nodes={name: node, "older": {}})
+    server.show_status(status)
     reply = fetch(server, "health")
     assert (reply.status, json.loads(reply.body)["pulses"]) == (200, 1000)
     families = text_string_to_metric_families(fetch(server, "metrics").body.decode())
@@ -249,8 +249,8 @@ def test_health_and_metrics(serve):
         ("node_lag_pulses", "older"): 0,
     }
     assert {key: found.get(key) for key in expected} == expected
-    assert not health(record, age=60)["healthy"]
-    server.show_status(record | {"status": "failed", "error": "why"})
+    assert not health(status, age=60)["healthy"]
+    server.show_status(status | {"status": "failed", "error": "why"})
     reply = fetch(server, "health")
     assert (reply.status, json.loads(reply.body)["error"]) == (503, "why")
 
@@ -277,7 +277,7 @@ def test_viewers_share_one_encoding_and_a_stalled_one_holds_up_none(server, monk
 def test_the_end_reaches_a_page_that_has_not_asked(server):
     with frames(server) as hidden:
         next_frame(hidden)
-        server.show_status(specimens.record(status="complete"))
+        server.show_status(specimens.status(status="complete"))
         assert b'"complete"' in hidden.recv(PATIENCE)
 
 

@@ -198,13 +198,13 @@ def test_a_held_file_ends_no_run_and_its_final_contents_go_under_another_name(tm
     run_here(tmp_path, WHOLE, 500)
     put(out, "spectrum-2.npz")
     held |= {"spectrum.npz", "peaks.csv", "run.json"}
-    record = run_here(tmp_path, WHOLE, 9000, resume=True)
-    assert (record["status"], record["pulses"], record["restarts"]) == ("complete", 9000, 0)
+    status = run_here(tmp_path, WHOLE, 9000, resume=True)
+    assert (status["status"], status["pulses"], status["restarts"]) == ("complete", 9000, 0)
     pulses = [np.load(out / name)["pulses"] for name in ("spectrum.npz", "spectrum-3.npz")]
     assert pulses == [500, 9000]
-    assert RunFolder(out).read_results(record)["spectrum"].pulses == 9000
+    assert RunFolder(out).read_results(status)["spectrum"].pulses == 9000
     for name in ("spectrum-3.npz", "peaks-2.csv"):
-        assert sum(f"the final one is {name}" in warning for warning in record["warnings"]) == 1
+        assert sum(f"the final one is {name}" in warning for warning in status["warnings"]) == 1
     held.clear()
     run_here(tmp_path, PLAIN, 300, force=True)
     assert {name for name in visible(out) if "-" in name and "tape" not in name} == {
@@ -222,7 +222,7 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", disk], check=True)
 
 
-def test_after_a_full_disk_the_record_says_that_the_run_has_failed_and_why(small_disk, cli):
+def test_after_a_full_disk_the_status_says_that_the_run_has_failed_and_why(small_disk, cli):
     run = cli.start("run", cli.graph(PLAIN), "--set=run.realtime=true", out="disk/out")
     run.wait_for_pulses(1)
 

@@ -16,7 +16,7 @@ function asText(value) {
   return value.endsWith(" rad") && Number.isFinite(degrees(value)) ? `${degrees(value)} deg` : value;
 }
 
-/** Read in the form that the `old` value has. The run checks it. */
+/** The value in `text`, read as the same type as the `old` one. The run checks it. */
 function fromText(text, old) {
   if (isListOfText(old)) return text.split(";").map((item) => item.trim()).filter(Boolean);
   try {
@@ -41,7 +41,7 @@ export function showSettings(steering) {
     }),
   );
   settings.forEach(([, value], i) => fill(byId("settings").children[i].control, asText(value), steering.isAllowed));
-  const changes = (steering.record?.changes ?? []).slice(-MOST_CHANGES).reverse();
+  const changes = (steering.status?.changes ?? []).slice(-MOST_CHANGES).reverse();
   rebuild(byId("changes"), changes, () => changes.map((change) => element("li", "", described(change))));
   byId("settings-card").hidden = !settings.length && !changes.length;
 }

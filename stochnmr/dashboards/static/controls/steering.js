@@ -5,11 +5,11 @@ import { say } from "./answer.js";
 
 export class Steering {
   rights = {};
-  record = null;
+  status = null;
   #link;
   #onChange;
   #queue = Promise.resolve();
-  /** Values that were sent but are not yet in the record, with how long its log will then be. */
+  /** Values that were sent but are not yet in the status, with how long its log will then be. */
   #sent = new Map();
   #logLength = 0;
 
@@ -18,16 +18,16 @@ export class Steering {
     this.#onChange = onChange;
   }
 
-  follow(record, isAnotherRun) {
-    this.record = record;
-    const logged = record.changes?.length ?? 0;
+  follow(status, isAnotherRun) {
+    this.status = status;
+    const logged = status.changes?.length ?? 0;
     this.#logLength = Math.max(isAnotherRun ? 0 : this.#logLength, logged);
     for (const [key, sent] of this.#sent) if (isAnotherRun || sent.logLength <= logged) this.#sent.delete(key);
   }
 
   /** Whether the run takes commands, from anyone. */
   get isOffered() {
-    return Boolean(this.rights.can_steer) && this.record?.status === "running";
+    return Boolean(this.rights.can_steer) && this.status?.status === "running";
   }
 
   get isAllowed() {
@@ -36,7 +36,7 @@ export class Steering {
 
   /** From "node.key" to its value. */
   get live() {
-    const nodes = Object.entries(this.record?.nodes ?? {});
+    const nodes = Object.entries(this.status?.nodes ?? {});
     const pairs = nodes.flatMap(([name, node]) => Object.entries(node.live ?? {}).map(([key, value]) => [`${name}.${key}`, value]));
     return new Map(pairs.map(([key, value]) => [key, this.#sent.has(key) ? this.#sent.get(key).value : value]));
   }

@@ -37,7 +37,7 @@ export function withPhase(steps, { zero, first }) {
 
 const isWindow = (step) => WINDOWS.includes(parse(step).name);
 
-/** Its name is "other" where the steps hold more than the controls can show. */
+/** The window among `steps`. Its name is "other" where they hold more than the controls can show. */
 export function windowIn(steps) {
   const [one, another] = steps.filter(isWindow).map(parse);
   if (!one) return { name: "none" };
@@ -46,7 +46,7 @@ export function windowIn(steps) {
   return !another && keys === "width" && Number.isFinite(width) ? { name: one.name, width } : { name: "other" };
 }
 
-/** In the place of the old windows, or else before any zero filling, which would stretch it. */
+/** `steps` with this window in place of the old ones, or else before any zero filling, which would stretch it. */
 export function withWindow(steps, name, width) {
   const place = steps.findIndex((step) => isWindow(step) || parse(step).name === "zero-fill");
   const step = name === "none" ? [] : [WINDOWS_WITH_WIDTH.includes(name) ? `${name} width=${width} Hz` : name];

@@ -28,7 +28,7 @@ export function showToolbar(steering) {
   const { isOffered, isAllowed } = steering;
   byId("commands").hidden = byId("flips").hidden = !isOffered;
   for (const button of byId("commands").children) button.disabled = !isAllowed;
-  write(byId("pause"), steering.record?.paused ? "resume" : "pause");
+  write(byId("pause"), steering.status?.paused ? "resume" : "pause");
   const lacksToken = isOffered && !steering.rights.has_token;
   if (byId("answer").textContent === (lacksToken ? "" : NO_TOKEN)) write(byId("answer"), lacksToken ? NO_TOKEN : "");
 

@@ -35,7 +35,7 @@ export class Image extends MapPlot {
     return this.panel.axes[1];
   }
 
-  /** A length is as long across as up. */
+  /** The ratio of width to height that gives both axes one scale, if they have one unit. */
   get aspect() {
     const span = ([low, high]) => high - low;
     return this.xAxis.unit === this.yAxis.unit && span(this.zoom.x ?? this.wholeX()) / span(this.zoom.y ?? this.wholeY());

@@ -37,7 +37,7 @@ export class MapPlot extends Plot {
     this.redraw();
   }
 
-  /** Centred, with the ratio of width to height that `aspect` asks for, if any. */
+  /** The centred part of `box` with the ratio of width to height that `aspect` asks for, if any. */
   shaped(box) {
     const { aspect } = this;
     if (!aspect) return box;

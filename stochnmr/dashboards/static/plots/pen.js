@@ -100,7 +100,7 @@ export class Pen {
     this.context.restore();
   }
 
-  /** Through pixels; one that is not finite breaks the line. */
+  /** Draws a line through points given in pixels. One that is not finite breaks it. */
   path(xs, ys, hue, dashes = []) {
     const { context } = this;
     context.beginPath();
@@ -125,7 +125,7 @@ export class Pen {
     this.path(xs.map((x) => this.x.pixel(x)), ys.map((y) => this.y.pixel(y)), hue, dashes);
   }
 
-  /** As columns of pixels, which fill far more quickly than a ragged outline. */
+  /** Fills between two curves with columns of pixels, which fill far more quickly than a ragged outline. */
   band(axis, low, high, hue, opacity) {
     const { context, box } = this;
     const [first, last] = axis.extent();

@@ -8,7 +8,7 @@ import { listen } from "./gestures.js";
 import { FONT, Pen } from "./pen.js";
 import { Scale } from "./scale.js";
 
-/** Small panels leave the browser free for the main ones. */
+/** A small panel waits this long between paints, to leave the browser free for the main ones. */
 const DETAIL_REST_MS = 400;
 /** A plot that is slow to draw rests for this many times as long. */
 const REST_PER_WORK = 2;
@@ -16,7 +16,7 @@ const REST_PER_WORK = 2;
 export class Plot extends Card {
   /** The chosen ranges, in the panel's own units; null shows everything. */
   zoom = { x: null, y: null };
-  /** In pixels. */
+  /** The cursor's position in pixels, or null if it is not on the plot. */
   cursor = null;
   /** Of a map, both axes are positions: they zoom together, and the cursor moves along both. */
   isMap = false;

@@ -33,7 +33,7 @@ export class Spectrum extends TracePlot {
     this.section.classList.add("wide");
   }
 
-  /** The whole band; and from there, back to the range that the page opened with. */
+  /** Shows the whole band or, if that is shown already, the range that the page opened with. */
   showAll() {
     this.setZoom({ x: this.zoom.x || this.zoom.y ? null : this.#opening, y: null });
   }

@@ -7,13 +7,13 @@ import { findPeaks, noiseNear, peakPosition, roughNoise } from "./peaks.js";
 import { Plot } from "./plot.js";
 
 const MOST_LABELS = 30;
-// In pixels.
+// The spacing of peak labels, in pixels.
 const LABEL_GAP = 13;
 const LABEL_LENGTH = 44;
 
 export class TracePlot extends Plot {
   held = null;
-  /** As { x, y, text }, tallest first; null if this plot seeks none. */
+  /** The labelled peaks as { x, y, text }, tallest first; null if this plot seeks none. */
   peaks = null;
   #areLabelsShown = false;
 
@@ -48,7 +48,7 @@ export class TracePlot extends Plot {
     return this.#areLabelsShown ? (1.4 * LABEL_LENGTH) / (box.height - LABEL_LENGTH) : undefined;
   }
 
-  /** Of the drawn points `kept`. Where labels would overlap, the taller peak gets one. */
+  /** Labels peaks among the drawn points `kept`. Where labels would overlap, the taller peak gets one. */
   labelPeaks(pen, values, kept, sigma) {
     if (!this.peaks) return;
     const rough = sigma ? 0 : roughNoise(values);

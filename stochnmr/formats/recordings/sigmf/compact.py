@@ -13,7 +13,11 @@ _MIDDLE = (CODES - 1) / 2
 
 
 def packed(level: Array, response: Array, step: float) -> tuple[Array, int]:
-    """The bytes, a row for each pulse, and how many values were clipped."""
+    """The bytes, with a row for each pulse, and how many values were clipped.
+
+    `level` is the index, from 0 to 3, of each pulse's excitation. `step` is the response's change
+    from one code to the next.
+    """
     parts = np.ascontiguousarray(response).view(response.real.dtype).reshape(len(response), -1)
     exact = np.floor(parts / step + CODES / 2)
     codes = np.clip(exact, 0, CODES - 1)

@@ -21,6 +21,7 @@ _DATATYPE = re.compile(r"([rc])(f32|f64|[iu]16|[iu]32|[iu]8)(?:_([lb])e)?")
 
 
 def is_sigmf(path: Path) -> bool:
+    """Whether the name ends in .sigmf-meta, .sigmf-data or .sigmf."""
     return path.suffix.lower() in (META, DATA, ARCHIVE)
 
 
@@ -35,11 +36,15 @@ class Capture:
 
     @property
     def stop(self) -> int:
+        """The index of the pulse after its last."""
         return self.start + self.rows
 
 
 class Dataset:
-    """Integers keep their values, unscaled. A last row that a kill has cut short is left out."""
+    """The metadata and samples of a SigMF pair or archive.
+
+    Integers keep their values, unscaled. A last row that a kill has cut short is left out.
+    """
 
     def __init__(self, path: Path) -> None:
         try:
@@ -98,7 +103,10 @@ class Dataset:
         return captures
 
     def pieces(self, start: int, stop: int, size: int) -> Iterator[tuple[int, Capture, Array]]:
-        """Up to `size` rows at a time, each with the index of its first and its capture."""
+        """The pulses from `start` to `stop`, up to `size` at a time.
+
+        Each piece is its first index, its capture, and its values as (pulses, channels).
+        """
         with self.path.open("rb") as file:
             for capture in self.captures:
                 last = min(stop, capture.stop)

@@ -20,11 +20,12 @@ _LONGEST_GAP = 2**31
 
 
 def is_a_stream(dataset: Dataset) -> bool:
+    """Whether a `recorder` node wrote it, so that it has a stream's header and named channels."""
     return "stochnmr:format" in dataset.fields
 
 
 class SigmfRecording:
-    """What a `recorder` node wrote."""
+    """A recording that a `recorder` node wrote, read as the stream's header and blocks."""
 
     def __init__(self, path: Path) -> None:
         self._dataset = dataset = Dataset(path)
@@ -73,7 +74,7 @@ def _header(fields: dict[str, Any]) -> Header:
 
 
 def read_sigmf(path: Path) -> Table:
-    """A column for each channel. Samples that `core:global_index` shows to be missing are NaN."""
+    """A table with a column for each channel. Samples that `core:global_index` skips are NaN."""
     dataset = Dataset(path)
     if is_a_stream(dataset) and "stochnmr:step" in dataset.fields:
         raise InputError("a compact recording can only be replayed whole")

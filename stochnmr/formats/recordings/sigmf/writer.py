@@ -23,6 +23,7 @@ _META_SECONDS = 0.25
 
 
 def files_of(stem: Path) -> tuple[Path, Path]:
+    """The paths of a recording's metadata and of its data."""
     return Path(f"{stem}{META}"), Path(f"{stem}{DATA}")
 
 
@@ -43,7 +44,11 @@ def earlier_part(stem: Path, run_id: str) -> Dataset | None:
 
 
 class SigmfWriter:
-    """Each gap begins a capture. With a `full_scale`, pulses are packed in the compact form."""
+    """Appends blocks to a recording, which it continues if the run `run_id` began it.
+
+    Each gap begins a capture. With a `full_scale`, pulses are packed in the compact form, and
+    `clipped` counts the values beyond it.
+    """
 
     def __init__(self, stem: Path, header: Header, run_id: str, full_scale: float | None) -> None:
         self._meta_path, data_path = files_of(stem)
@@ -72,7 +77,7 @@ class SigmfWriter:
         self.clipped = 0
 
     def append(self, block: Block) -> None:
-        """Pulses that the recording already holds are passed over."""
+        """Add the pulses of `block` that the recording does not yet hold."""
         block = block.cut(self._stop, block.stop)
         if not block.pulses:
             return
@@ -155,5 +160,6 @@ class SigmfWriter:
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
+        """Put all that was appended on the disk, and close the file."""
         with self._file:
             self.sync()

@@ -43,13 +43,16 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 
 def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or holds a mark for no value such as "NaN", "-" or "#N/A"."""
     return cell.lower() in _MISSING
 
 
 @dataclass(frozen=True)
 class Notation:
+    """How a table writes its numbers: the decimal mark, and whether thousands are marked."""
+
     decimal: DecimalMark
-    #: Whether the other mark, in a cell that has no decimal one, parts thousands.
+    #: Whether the other mark, in a cell that has no decimal one, separates thousands.
     groups_thousands: bool = True
 
     def number(self, cell: str) -> float | complex | None:
@@ -82,7 +85,7 @@ _POINT, _COMMA = Notation("."), Notation(",")
 
 
 def is_number(cell: str) -> bool:
-    """With either decimal mark."""
+    """Whether a cell reads as a number with either decimal mark. A missing one does not."""
     return not is_missing(cell) and any(n.number(cell) is not None for n in (_POINT, _COMMA))
 
 

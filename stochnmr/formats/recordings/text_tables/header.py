@@ -53,7 +53,7 @@ def _with_unit(name: str, unit: str, line: int) -> str:
 
 
 def numbers_the_columns(cells: Sequence[str]) -> bool:
-    """True of headers such as ",0,1" from pandas and "x-axis,1,2" from an oscilloscope."""
+    """Whether a row only numbers the columns, as ",0,1" of pandas or "x-axis,1,2" of a scope."""
     if len(cells) < 2:
         return False
     first = 1 if role_of(cells[0]) else 0 if not cells[0] else None
@@ -84,7 +84,7 @@ def _as_names(line: str, delimiter: str | None, width: int) -> list[str] | None:
 
 
 def _parted_otherwise(text: str, width: int) -> list[str] | None:
-    """numpy.savetxt, for one, lets the header be parted differently from the rows."""
+    """The names in a header whose delimiter is not that of the rows, as numpy.savetxt allows."""
     phrases = _units_joined(re.split(r"\s*[,;\t]\s*|\s{2,}", text.strip(" \t,;")))
     if len(phrases) == width and any(map(role_of, phrases)) and not any(map(is_number, phrases)):
         return phrases
@@ -93,7 +93,7 @@ def _parted_otherwise(text: str, width: int) -> list[str] | None:
 
 
 def _refuse_misfit(lines: Sequence[Line], delimiter: str | None, width: int) -> None:
-    """Names that cannot be laid on the columns may be saying that the response comes first."""
+    """Refuse a header with the wrong number of names, since it may put the response first."""
     for number, line in lines[-2:]:
         cells = split(line.lstrip("#%/ "), delimiter)
         roles = [role for role in map(role_of, cells) if role in ("excitation", "response")]
@@ -106,7 +106,7 @@ def _refuse_misfit(lines: Sequence[Line], delimiter: str | None, width: int) -> 
 
 
 def _units_joined(words: list[str]) -> list[str]:
-    """Words such as "time", "(s)" as one name."""
+    """`words` with each unit joined to the name before it, as "time" and "(s)" are."""
     names: list[str] = []
     for word in words:
         if names and word[:1] in ("(", "[") and names[-1][:1] not in ("(", "["):

@@ -23,9 +23,9 @@ from stochnmr.formats.recordings.text_tables.lines import (
 )
 
 _SAMPLE_LINES = 2000
-# So few lines of so many cells are signals that were saved as rows.
+# Fewer lines than this, each with more cells than this, are signals that were saved as rows.
 _FEW_LINES, _MANY_CELLS = 16, 2**14
-# Meant as a number, so to be reported, not passed over: 0.5x, 12 mV, #VALUE!. Not so a date.
+# Cells such as 0.5x, 12 mV or #VALUE! were meant as numbers, so they are reported and not skipped.
 _SPOILT = re.compile(
     rf"[-+]?\d*[.,]\d+[^\d.,]*|[-+]?\d+ ?[mµμunk]?[sV]|{ERROR_CELL}", re.IGNORECASE
 )
@@ -49,13 +49,15 @@ class _Row:
 
 @dataclass(frozen=True)
 class Layout:
-    #: None stands for runs of white space.
+    """All that is needed to read the rows of a text table. Places count cells from 0."""
+
+    #: What separates the cells. None stands for runs of white space.
     delimiter: str | None
     notation: Notation
     first_line: int
     #: Whether an empty line follows each row, as when line ends were converted twice.
     is_double_spaced: bool
-    #: One for every column, empty where it has none.
+    #: A name for every column, empty where it has none.
     names: list[str]
     #: The places of the columns that hold numbers, and of those among them that are complex.
     columns: list[int]
@@ -67,7 +69,7 @@ class Layout:
 
 
 def find_layout(path: Path, decimal: DecimalMark | None) -> Layout:
-    """Found from the first 2,000 lines. `decimal` settles numbers that read both ways."""
+    """The layout that the first 2,000 lines show. `decimal` settles numbers that read both ways."""
     lines = list(itertools.islice(_filled_lines(path), _SAMPLE_LINES))
     sample = [line for line in lines if not is_comment(line[1])]
     delimiter = dialect.find_delimiter([text for _, text in sample], decimal)
@@ -123,7 +125,7 @@ def _filled_lines(path: Path) -> Iterator[Line]:
 
 
 def _refuse_signals_in_rows(sample: Sequence[Line], delimiter: str | None) -> None:
-    """Before the cells are looked at one by one, which would take minutes."""
+    """Refuse a few very long lines at once, since looking at each cell would take minutes."""
     widths = (len(dialect.split(text, delimiter)) for _, text in reversed(sample[-_FEW_LINES:]))
     wide = list(itertools.takewhile(lambda width: width > _MANY_CELLS, widths))
     if 0 < len(wide) < _FEW_LINES:
@@ -145,7 +147,10 @@ def _kind(cell: str) -> _Cell:
 
 
 def _first_row(rows: Sequence[_Row]) -> int:
-    """The table has the shape of most lines. Titles and an instrument's settings come before."""
+    """The index of the table's first row, below any titles and instrument settings.
+
+    The table's rows are known by having the commonest pattern of numbers and text.
+    """
     shapes = Counter(row.kinds for row in rows if _Cell.NUMBER in row.kinds)
     if not shapes:
         raise InputError("it holds no rows of numbers")
@@ -195,7 +200,7 @@ def _is_text_column(rows: Sequence[_Row], place: int) -> bool:
 def _later_marked_cells(
     path: Path, after: int, delimiter: str | None, columns: list[int]
 ) -> list[str]:
-    """A table that opens with whole numbers, such as silence, shows its decimal mark later."""
+    """Cells from further down that show the decimal mark, for a table that opens with integers."""
     mark = '"' if delimiter == "," else ","
     marked = (
         dialect.split(line, delimiter)

@@ -1,4 +1,4 @@
-"""The lines of a text table that say something, with their numbers."""
+"""The numbered lines of a text table, and which of them are blank or comments."""
 
 import re
 from collections.abc import Iterator
@@ -33,9 +33,10 @@ def numbered_lines(path: Path) -> Iterator[Line]:
 
 
 def is_blank(line: str) -> bool:
-    """True of bare separators too. A lone "" is how CSV writes a row of one empty cell."""
+    """Whether a line has only spaces and separators. A lone "" is a row of one empty cell."""
     return not line.strip(_FILLER) and line != '""'
 
 
 def is_comment(line: str) -> bool:
+    """Whether a line begins with #, % or //, and not with a spreadsheet's error such as #N/A."""
     return _COMMENT.match(line) is not None

@@ -1,4 +1,4 @@
-"""CSV, TSV and other text tables, as people and instruments save them."""
+"""Reading the rows of a text table whose layout has been found."""
 
 import itertools
 import math
@@ -22,11 +22,16 @@ from stochnmr.formats.recordings.text_tables.lines import (
 )
 from stochnmr.stream import Array
 
-# One irregular cell sends this many rows the slow way.
+# Rows are parsed in batches of this size. One with an irregular cell is parsed cell by cell.
 _BATCH = 1024
 
 
 def read_text_table(path: Path, decimal: DecimalMark | None, *, is_one_of_two: bool) -> Table:
+    """The columns of numbers in a text file. `decimal` settles numbers that read both ways.
+
+    With `is_one_of_two`, the rows must stay aligned with those of another file, so a blank line is
+    refused unless there is a column of times.
+    """
     layout = find_layout(path, decimal)
     names = [layout.names[place] for place in layout.columns]
     has_times = "time" in map(role_of, names)
@@ -88,7 +93,7 @@ def _parse(lines: Sequence[Line], layout: Layout) -> Array:
 
 
 def _parse_regular(texts: list[str], layout: Layout) -> Array:
-    """The fast way, which raises ValueError unless every cell is a plain number."""
+    """Parse rows quickly with numpy, or raise ValueError unless every cell is a plain number."""
     delimiter = layout.delimiter
     if layout.notation.decimal == ",":
         if delimiter == "," or "." in "".join(texts):
