@@ -74,7 +74,7 @@ class GnuRadio(Instrument):
     def start(self) -> None:
         """Open both streams, and wait for the flowgraph to connect."""
         self._streams = SampleStreams(self._settings, self._rate, lambda: self.is_stopping())
-        self._streams.fills_gaps = self._settings.delay != "measure"
+        self._fill_gaps_until(0)
         # What has arrived and is still needed, and the index in it of the backlog's first pulse.
         self._samples, self._cursor = np.zeros(0, np.complex64), 0
         self._offset = self._probes = 0
@@ -181,7 +181,7 @@ class GnuRadio(Instrument):
             found = self._find_probe(samples, pulses, sent)
             # Samples lost before the probe are part of the delay. Any lost since would falsify it.
             if found and link.last_unfilled_gap <= received + found.onset:
-                link.fills_gaps = True
+                self._fill_gaps_until(inf)
                 self._offset = received + found.onset - sent
                 self._watch = SlipWatch(found, self._settings.full_scale_flip)
                 self.report["delay"] = self._offset
@@ -253,6 +253,7 @@ class GnuRadio(Instrument):
             self._send_further_ahead()
 
         if self._is_in_stretch:
+            self._fill_gaps_until(self._cursor + self.backlog.pulses * self._period)
             end = self._link.sent + self._offset
             if self._is_radio:
                 self._rest()
@@ -266,9 +267,17 @@ class GnuRadio(Instrument):
     def _forget_stretch(self) -> None:
         self.backlog.clear()
         self._watch = None
-        # A flowgraph that is not read overruns: before the run begins, and in a long pause.
-        self._link.fills_gaps = self._settings.delay != "measure"
+        self._fill_gaps_until(0)
         self._is_in_stretch = self._was_starved = False
+
+    def _fill_gaps_until(self, received: float) -> None:
+        """Pass over any samples that are lost beyond the count `received`, if the delay allows.
+
+        A flowgraph that is not read overruns: before the run begins, and in a long pause. That does
+        no harm if the delay is measured afterwards, but a fixed one needs every sample counted.
+        """
+        if self._settings.delay == "measure":
+            self._link.fill_until = received
 
     def _wait_until(
         self, condition: Callable[[], bool], nudge: Callable[[], None] | None, after_stop: float

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from math import isclose
+from math import inf, isclose
 
 import numpy as np
 
@@ -34,8 +34,9 @@ class SampleStreams:
         self, settings: GnuRadioSettings, rate: float, is_stopping: Callable[[], bool]
     ) -> None:
         self.sent = self.received = self.overruns = 0
-        #: While it is false, missing samples are passed over: no count depends on them.
-        self.fills_gaps = True
+        #: Missing samples are filled in until `received` reaches this. Any later ones answer no
+        #: pulse, and are passed over.
+        self.fill_until = inf
         #: How many samples had been received when some were last passed over.
         self.last_unfilled_gap = 0
         #: True once a tag has stated the rate.
@@ -166,8 +167,10 @@ class SampleStreams:
         return max(0, round(elapsed * self._rate) - (self.received - self._clock[2]))
 
     def _missing(self, count: int) -> Array:
-        if count > 0 and not self.fills_gaps:
-            self.last_unfilled_gap, count = self.received, 0
+        """The NaNs to receive in place of `count` lost samples."""
+        if count > (needed := max(0, self.fill_until - self.received)):
+            count = int(needed)
+            self.last_unfilled_gap = self.received + count
         if not 0 <= count <= _LONGEST_GAP:
             raise RunError(f"the flowgraph's stream jumped by {count:+,} samples")
         self.overruns += count > 0

@@ -1,7 +1,9 @@
 import contextlib
 import struct
 import subprocess
+import threading
 import time
+import warnings
 from functools import partial
 
 import numpy as np
@@ -9,12 +11,12 @@ import pytest
 import zmq
 
 from rigs.radio import PULSED, SYSTEM_PYTHON, Peer, Radio, addresses, flowgraph, has_gnu_radio
-from stochnmr import Graph, InputError, RunError
+from stochnmr import Graph, InputError, Node, RunError
 from stochnmr.dsp.receiver.probing import find_probe, probe
 from stochnmr.formats import gnuradio_tags
 from stochnmr.hw_bridge import waiting
 from stochnmr.hw_bridge.gnuradio.watch import RateWatch
-from support import complex_noise, need, relative_error
+from support import PATIENCE, complex_noise, need, relative_error
 
 pytestmark = pytest.mark.filterwarnings("ignore:node .*(no result|too few)")
 
@@ -163,6 +165,33 @@ def test_an_overrun_before_the_probe_is_heard_is_no_gap_however_long(table, idle
     with Echo(table, started_first, 100, early=200):
         found = graph(table).run()["correlator"]
     assert (found.pulses, found.lost) == (20000, 0)
+    assert relative_error(found["kernel"], np.eye(256)[0]) < 1e-3
+
+
+@pytest.mark.parametrize("pause", [2, 86400])
+def test_an_overrun_in_a_pause_loses_no_pulse_and_is_not_reported(table, pause):
+    is_paused, has_overrun = threading.Event(), threading.Event()
+
+    def unread(count, data):
+        """Its clock jumps within the zeros that the bridge sends when no pulses come."""
+        if is_paused.is_set() and not any(data) and not has_overrun.is_set():
+            has_overrun.set()
+            return tagged(count, data, rx_time=rx_time(pause + count / 5000))
+        return tagged(count, data, **{"rx_time": rx_time(0)} if count == 0 else {})
+
+    class Pause(Node):
+        def process(self, block):
+            if block.start == 4000:
+                is_paused.set()
+                assert has_overrun.wait(PATIENCE)
+            return block
+
+    table |= {"tags": True, "delay": "measure", "input": "pause", "buffer": 1}
+    paused = graph(table, 8000).set("run.block", 2000).add("pause", Pause, input="source")
+    with Echo(table, unread, 100), warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*overruns")
+        found = paused.run()["correlator"]
+    assert (found.pulses, found.lost) == (7999, 1)  # the one that marks the pause
     assert relative_error(found["kernel"], np.eye(256)[0]) < 1e-3
 
 
