@@ -19,7 +19,6 @@ from stochnmr.cli.options import (
     changed,
 )
 from stochnmr.commands.common.start import Options, starting
-from stochnmr.hw_bridge.waiting import running
 
 commands = Typer()
 
@@ -49,8 +48,8 @@ def run(
 
     Results go into a folder as they come. Ctrl-C stops the run and saves what was heard.
     """
-    options = Options(out, force, resume, headless, in_process, json_logs, host, key)
-    with running(wait), starting(options) as started:
+    options = Options(out, force, resume, headless, in_process, json_logs, host, key, wait)
+    with starting(options) as started:
         from stochnmr.commands.run import run_graph
         from stochnmr.graph.graph_file import load_graph_file
 

@@ -42,10 +42,10 @@ def steer(folder: Path, command: str, changes: list[str], as_json: bool) -> None
                 print(f"{key} is changed from pulse {run.set(key, value):,} on")
 
 
-def _described(record: Mapping[str, Any]) -> str:
+def _described(status: Mapping[str, Any]) -> str:
     rows: list[tuple[str, ...]] = [("node", *_NODE_FIGURES)]
-    for name, node in record["nodes"].items():
+    for name, node in status["nodes"].items():
         rows.append((name, *(f"{node.get(figure, 0):,}" for figure in _NODE_FIGURES)))
-    lines = [f"{record['status']}: {summary(record)}", columns(rows, "  ")]
-    lines += [f"warning: {warning}" for warning in record["warnings"]]
-    return "\n".join(lines + [f"error: {record['error']}"] * bool(record["error"]))
+    lines = [f"{status['status']}: {summary(status)}", columns(rows, "  ")]
+    lines += [f"warning: {warning}" for warning in status["warnings"]]
+    return "\n".join(lines + [f"error: {status['error']}"] * bool(status["error"]))

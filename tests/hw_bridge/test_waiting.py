@@ -1,5 +1,6 @@
 """An instrument that comes after the run has been started."""
 
+import json
 import re
 import shlex
 import socket
@@ -9,6 +10,7 @@ import pytest
 from rigs.console import TABLE, Console, one_line
 from stochnmr import Bridge, Graph, Guard, InputError, Instrument, RunError, TransmitterSettings
 from stochnmr.hw_bridge import waiting
+from stochnmr.hw_bridge.waiting import WaitPolicy, using_policy
 from support import ROOT, standard_graph, wait_until
 
 
@@ -56,10 +58,13 @@ def test_a_users_instrument_is_tried_until_it_is_there_only_in_a_run_that_waits(
 ):
     monkeypatch.setattr(waiting, "_RETRY_SECONDS", 0)
     faults, calls = [FileNotFoundError("no port")] * 3 + [TimeoutError()], []
-    with waiting.running(wait=False), pytest.raises(RunError, match="'bridge' failed: no port"):
+    with (
+        using_policy(WaitPolicy(waits=False)),
+        pytest.raises(RunError, match="'bridge' failed: no port"),
+    ):
         cable_run(faults, calls)
     assert calls == ["start", "close"]
-    with waiting.running(wait=True):
+    with using_policy(WaitPolicy(waits=True)):
         assert cable_run(faults, calls).pulses == 100
         with pytest.raises(InputError, match="no such gain"):
             cable_run([InputError("no such gain")], [])
@@ -75,7 +80,7 @@ def test_the_manuals_service_waits_for_a_console_and_loses_nothing_meanwhile(cli
 
     def waiting_service(*options):
         run = cli.start("run", graph, *flags, *options)
-        wait_until(lambda: f"no MaRCoS console answers at 127.0.0.1:{port}" in run.stderr, "told")
+        wait_until(lambda: f"no MaRCoS console answers at 127.0.0.1:{port}" in run.stdout, "told")
         return run
 
     def files():
@@ -92,7 +97,11 @@ def test_the_manuals_service_waits_for_a_console_and_loses_nothing_meanwhile(cli
     with Console(one_line(), port=port):
         first = run.ends_with(0).result("correlator")["pulses"]
     before = files()
-    waiting_service("--pulses", 4281).stop()
+    stopped = waiting_service("--pulses", 4281).stop()
+    lines = [json.loads(line) for one in (run, stopped) for line in one.stdout.splitlines()]
+    told = [line for line in lines if "waits for its instrument" in line["message"]]
+    assert {(*line, line["level"]) for line in told} == {("time", "level", "message", "warning")}
+    assert run.stderr == stopped.stderr == ""
     assert files() == before
     with Console(one_line(), port=port):
         run = cli("run", graph, *flags, "--pulses", 4281, "--in-process")

@@ -58,6 +58,7 @@ class GnuRadio(Instrument):
         probing = _PROBES * (4096 * header.repetition_time + 2 * settings.buffer)
         self.patience = 3 * settings.timeout + probing
         self._streams: SampleStreams | None = None
+        self._was_tried = False
 
     def describe(self) -> Header:
         timing = {
@@ -83,7 +84,9 @@ class GnuRadio(Instrument):
         self._is_in_stretch = self._was_starved = False
         self._rest_at = inf
         self._lock, self._closing = threading.Lock(), threading.Event()
-        self._streams.await_flowgraph()
+        # A run that tries again says itself why it waits.
+        is_first_try, self._was_tried = not self._was_tried, True
+        self._streams.await_flowgraph(is_announced=is_first_try)
         if self._is_radio:
             self.report.update(slips=0, underruns=0)
             threading.Thread(target=self._rest_when_starved, name="rest", daemon=True).start()

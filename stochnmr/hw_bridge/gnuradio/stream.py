@@ -57,10 +57,14 @@ class SampleStreams:
         with self._connection():
             return self._link.can_send(timeout)
 
-    def await_flowgraph(self) -> None:
-        """Wait until a flowgraph connects or the run stops, or else raise ConnectionError."""
+    def await_flowgraph(self, is_announced: bool) -> None:
+        """Wait until a flowgraph connects or the run stops, or else raise ConnectionError.
+
+        If `is_announced`, a wait of over a second is told to the user.
+        """
         if not self.is_connected(min(1, self._settings.timeout)):
-            announce(f"waiting for a flowgraph at {self._settings.transmit}")
+            if is_announced:
+                announce(f"waiting for a flowgraph at {self._settings.transmit}")
             self._await_room(ConnectionError)
 
     def _await_room(self, failure: type[Exception]) -> bool:

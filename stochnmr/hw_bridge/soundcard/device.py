@@ -15,7 +15,7 @@ from stochnmr.hw_bridge.soundcard.choice import NoSuchCardError
 from stochnmr.hw_bridge.soundcard.portaudio import Duplex, check_devices, list_again, require_card
 from stochnmr.hw_bridge.soundcard.settings import SoundcardSettings
 from stochnmr.hw_bridge.soundcard.timing import plan_modem
-from stochnmr.hw_bridge.waiting import is_running
+from stochnmr.hw_bridge.waiting import may_be_absent_until_start
 from stochnmr.stream import Array, Block, Header
 from stochnmr.units import format_time
 
@@ -48,7 +48,7 @@ class Soundcard(Instrument):
                     "its channels and rate cannot be checked without a sound card"
                 )
         except NoSuchCardError:
-            if not is_running():
+            if not may_be_absent_until_start():
                 raise
         if modem.carrier and abs(np.sinc(2 * modem.carrier * modem.width)) > 0.05:
             self.warnings["width"] = (

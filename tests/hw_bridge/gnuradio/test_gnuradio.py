@@ -16,6 +16,7 @@ from stochnmr.dsp.receiver.probing import find_probe, probe
 from stochnmr.formats import gnuradio_tags
 from stochnmr.hw_bridge import waiting
 from stochnmr.hw_bridge.gnuradio.watch import RateWatch
+from stochnmr.hw_bridge.waiting import WaitPolicy, using_policy
 from support import PATIENCE, complex_noise, need, relative_error
 
 pytestmark = pytest.mark.filterwarnings("ignore:node .*(no result|too few)")
@@ -97,9 +98,20 @@ def test_a_flowgraph_that_works_in_large_batches_gives_every_pulse(table):
 
 
 def test_a_run_that_waits_outlasts_its_timeout_for_the_flowgraph(table, monkeypatch):
-    with contextlib.ExitStack() as stack, waiting.running(wait=True):
-        monkeypatch.setattr(waiting, "announce", lambda _: stack.enter_context(Echo(table)))
+    said = []
+
+    def start_late(message):
+        said.append(message)
+        if len(said) == 3:  # after the second try
+            stack.enter_context(Echo(table))
+
+    monkeypatch.setattr(waiting, "_REPEAT_SECONDS", 0)
+    monkeypatch.setattr(waiting, "_RETRY_SECONDS", 0)
+    monkeypatch.setattr(waiting, "announce", start_late)
+    monkeypatch.setattr("stochnmr.hw_bridge.gnuradio.stream.announce", start_late)
+    with contextlib.ExitStack() as stack, using_policy(WaitPolicy(waits=True)):
         assert graph(table, 2000, timeout=1).run()["correlator"].pulses == 2000
+    assert sum(message.startswith("waiting for a flowgraph") for message in said) == 1
 
 
 @pytest.mark.parametrize("side", ["excitation", "response"])
@@ -191,7 +203,8 @@ def test_an_overrun_in_a_pause_loses_no_pulse_and_is_not_reported(table, pause):
     with Echo(table, unread, 100), warnings.catch_warnings():
         warnings.filterwarnings("error", ".*overruns")
         found = paused.run()["correlator"]
-    assert (found.pulses, found.lost) == (7999, 1)  # the one that marks the pause
+    # A gap of one pulse marks the pause, and costs the correlator its lags.
+    assert (found.pulses, found.lost) == (8000 - 256, 1)
     assert relative_error(found["kernel"], np.eye(256)[0]) < 1e-3
 
 

@@ -10,6 +10,7 @@ import pytest
 from rigs.audio import TABLE, audio_sample, cut_playback, list_apart, rig_on, sound_server
 from stochnmr import Graph, InputError, RunError, conformance
 from stochnmr.hw_bridge import waiting
+from stochnmr.hw_bridge.waiting import WaitPolicy, using_policy
 from support import relative_error
 from user_nodes import Keep
 
@@ -144,7 +145,10 @@ def test_a_card_that_is_not_there_fails_a_run_unless_that_waits_for_it(server, m
 
     monkeypatch.setattr(waiting, "announce", plug_in)
     late = graph(device="Phonograph").add("kept", Keep, input="bridge")
-    with waiting.running(wait=False), pytest.raises(RunError, match="matches 'Phonograph'"):
+    with (
+        using_policy(WaitPolicy(waits=False)),
+        pytest.raises(RunError, match="matches 'Phonograph'"),
+    ):
         late.run()
-    with audio_sample(server, 2040, 0.02), waiting.running(wait=True):
+    with audio_sample(server, 2040, 0.02), using_policy(WaitPolicy(waits=True)):
         assert late.run(200)["kept"].pulses > 0
