@@ -37,7 +37,7 @@ _WRITE_SECONDS = 0.5
 
 
 def run_graph(
-    description: GraphFile, options: Options, stop: Stop, fork_server: ForkServer | None
+    graph: GraphFile, options: Options, stop: Stop, fork_server: ForkServer | None
 ) -> None:
     """Check a graph, take its folder, run it to the end or to a stop, and present its results.
 
@@ -45,7 +45,7 @@ def run_graph(
     """
     terminal = JsonLog() if options.json_logs else Terminal()
     with contextlib.ExitStack() as cleanup:
-        plan = make_plan(description)
+        plan = make_plan(graph)
         network = None if options.in_process else plan.hosts.network(options.host, options.key)
         folder = _claimed_folder(plan, options)
         cleanup.callback(folder.close)
@@ -65,6 +65,8 @@ def run_graph(
         if network:
             terminal.say(f"Waiting until these hosts are up: {', '.join(plan.hosts.tables)}")
         run = _Run(runner, folder, terminal, options.headless, is_resumed)
+        if not options.in_process:
+            _load_matplotlib_meanwhile(terminal)
         run.follow()
         if runner.failure:
             raise runner.failure.as_error()
@@ -73,6 +75,17 @@ def run_graph(
             folder.close()
             terminal.say("The dashboard stays open until Ctrl-C.")
             wait_for(stop)
+
+
+def _load_matplotlib_meanwhile(terminal: Terminal) -> None:
+    """Load it while the workers start, so that neither the pulses nor a stop wait for it.
+
+    Python fails with a deadlock if two threads import one package at once. So the progress bar's
+    library is loaded first, and nodes that run in this process cannot be given this head start.
+    """
+    if terminal.is_interactive:
+        importlib.import_module("rich.progress")
+    threading.Timer(0.05, importlib.import_module, ["stochnmr.dashboards.figures"]).start()
 
 
 def _claimed_folder(plan: Plan, options: Options) -> ClaimedFolder:
@@ -102,6 +115,8 @@ def _never_began(folder: ClaimedFolder) -> bool:
 
 
 class _Run:
+    """Advances a runner to its end, keeping the run's folder and the terminal up to date."""
+
     def __init__(
         self,
         runner: Runner,
@@ -125,8 +140,6 @@ class _Run:
     def follow(self) -> None:
         runner = self._runner
         self.terminal.warn(runner.plan.warnings)
-        # While the nodes load, so that neither the pulses nor a stop wait for matplotlib.
-        threading.Timer(0.05, importlib.import_module, ["stochnmr.dashboards.figures"]).start()
         try:
             while runner.advance():
                 if runner.coordinator.skips_last_solve and runner.coordinator.is_saved:
@@ -157,12 +170,11 @@ class _Run:
         runner, coordinator = self._runner, self._runner.coordinator
         runner.close(keep_viewers=True)
         if unfinished := coordinator.unfinished_estimators():
-            has_more = runner.run_status("running")["length"] != coordinator.heard()
+            is_whole = runner.run_status("running")["length"] == coordinator.heard()
+            options = "--resume" if is_whole else f"--resume --pulses {coordinator.heard()}"
             runner.warnings.append(
                 f"the last solve of {', '.join(map(repr, unfinished))} was skipped, so the results"
-                " are older than the checkpoint; to finish them, add --resume"
-                + f" --pulses {coordinator.heard()}"
-                * has_more
+                f" are older than the checkpoint; to finish them, add {options}"
             )
 
     def _begin(self, status: RunStatus) -> None:
