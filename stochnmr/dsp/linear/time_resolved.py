@@ -9,9 +9,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from stochnmr.dsp.linear.correlator import PARTS, Correlator
+from stochnmr.dsp.linear.correlator import Correlator
 from stochnmr.dsp.linear.lag_sums import LagSums, total
 from stochnmr.dsp.pairs import KernelEstimate
+from stochnmr.dsp.partial_sums import PARTS
 from stochnmr.errors import InputError, NoEstimateError
 from stochnmr.stream import Array
 
