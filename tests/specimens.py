@@ -5,12 +5,15 @@ import dataclasses
 import numpy as np
 
 from stochnmr.dashboards.kinds import Axis, Contours, Curves, Image, Stack, Table
-from stochnmr.dashboards.panels import panels_of
+from stochnmr.dashboards.panels import _view_modules, panels_of
 from stochnmr.stream import Result
 from support import complex_noise
 
 MARKUP = "<img src=x onerror=alert(1)> $\\frac$"
 RESULT = Result({"specimens": 1}, pulses=1234, kind="specimens")
+_KINDS_OF_FORMAT_1 = {"kernel", "spectrum", "stack", "resolutions", "power-spectrum", "waterfall"}
+_KINDS_OF_FORMAT_1 |= {"mean-cycle", "peaks", "two-dimensional", "wiener", "relaxation"}
+_KINDS_OF_FORMAT_1 |= {"cidnp", "endor", "image"}
 
 
 def line(x, centre, width):
@@ -52,14 +55,15 @@ def panels(result):
 
 
 def assert_shown_as_if_guessed(result):
-    """Its kind must give the panels that its arrays' names give, as they do in format 1."""
+    """Its kind has a view. If format 1 knew the kind, the arrays' names give the same panels."""
 
     def contents(one):
         return [(type(panel), dataclasses.asdict(panel)) for panel in panels_of(one)]
 
-    assert result.kind
+    assert result.kind in _view_modules()
     assert not [panel.title for panel in panels_of(result) if "failed" in panel.title]
-    np.testing.assert_equal(contents(result), contents(Result(result, pulses=result.pulses)))
+    if result.kind in _KINDS_OF_FORMAT_1:
+        np.testing.assert_equal(contents(result), contents(Result(result, pulses=result.pulses)))
 
 
 def spectrum_result(pulses=1000, height=1.0, kind="spectrum", **more):

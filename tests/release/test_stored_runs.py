@@ -55,7 +55,7 @@ def test_results_and_records_open_whole(stored):
         result = load_result(path)
         with np.load(path) as file:
             assert (result.pulses, result.lost) == (file["pulses"], file["lost"])
-            for name in file.keys() - {"format", "pulses", "lost", "steps"}:
+            for name in file.keys() - {"format", "pulses", "lost", "steps", "result_kind"}:
                 np.testing.assert_array_equal(result[name], file[name], strict=True)
 
 
