@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from stochnmr.dsp.linear.sliced import SlicedRecords
     from stochnmr.errors import InputError, RunError
     from stochnmr.graph.node import Estimator, Node, Source
+    from stochnmr.graph.summing import FirstPass, SummingEstimator
     from stochnmr.hw_bridge.bridge import Bridge
     from stochnmr.hw_bridge.instrument import Instrument
     from stochnmr.hw_bridge.limits import Guard, TransmitterSettings
@@ -24,6 +25,7 @@ __all__ = [
     "Bridge",
     "Correlator",
     "Estimator",
+    "FirstPass",
     "Frequency",
     "Graph",
     "Guard",
@@ -36,6 +38,7 @@ __all__ = [
     "RunError",
     "SlicedRecords",
     "Source",
+    "SummingEstimator",
     "Time",
     "TransmitterSettings",
     "correlate",
@@ -50,6 +53,7 @@ _HOMES = {
     "errors": ("InputError", "RunError"),
     "runtime.live_run": ("LiveRun",),
     "graph.node": ("Estimator", "Node", "Source"),
+    "graph.summing": ("FirstPass", "SummingEstimator"),
     "hw_bridge.instrument": ("Instrument",),
     "hw_bridge.limits": ("Guard", "TransmitterSettings"),
     "hw_bridge.bridge": ("Bridge",),

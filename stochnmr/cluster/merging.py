@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import cast
 
 from stochnmr.cluster import splitting
-from stochnmr.cluster.job import Job, sum_stretch
+from stochnmr.cluster.job import Job, first_passes, running, sum_stretch
 from stochnmr.cluster.pool import Pool
 from stochnmr.cluster.recorded import Seekable
-from stochnmr.errors import InputError, blaming
-from stochnmr.graph.node import Estimator, Node
-from stochnmr.stream import Result
+from stochnmr.errors import InputError, NoEstimateError, RunError
+from stochnmr.graph.node import Estimator
+from stochnmr.graph.summing import SummingEstimator
+from stochnmr.stream import Array, Result
 
 
 class Merger:
@@ -22,15 +22,19 @@ class Merger:
         feeding = {name: job.tables[name] for name in job.tables if not plan.takes_results(name)}
         self._job = replace(job, tables=feeding)
         estimators = [name for name, node in plan.nodes.items() if node.is_estimator]
-        self.nodes: dict[str, Node] = {name: job.started(plan, name) for name in estimators}
-        self._summing = [name for name in estimators if name in feeding]
+        self.nodes: dict[str, Estimator] = {name: job.started(plan, name) for name in estimators}
+        self._summing = {
+            name: node
+            for name, node in self.nodes.items()
+            if name in feeding and isinstance(node, SummingEstimator)
+        }
         self.pulses = self.lost = 0
-        #: The first of each node that is not an estimator.
+        #: The first warning that each node gave in a worker.
         self.warnings: dict[str, str] = {}
 
     def stretches(self, start: int, stop: int) -> list[range]:
-        nodes = [(self.plan.nodes[name], self.nodes[name]) for name in self._summing]
-        return splitting.stretches(start, stop, nodes, self._job.header)
+        """Cut the pulses from `start` to `stop` into stretches that suit every estimator."""
+        return splitting.stretches(start, stop, self._summing.values(), self._job.header)
 
     def add(
         self,
@@ -43,15 +47,16 @@ class Merger:
         parts = pool.map(partial(sum_stretch, self._job, recording), stretches, waiting)
         for stretch, part in zip(stretches, parts, strict=False):
             for name, spare in spares.items():
-                spare.restore(part.states[name])
-                splitting.sums_of(self.nodes[name]).merge(splitting.sums_of(spare))
+                with running(name):
+                    spare.restore(part.states[name])
+                    self._summing[name].merge_stretch(spare)
             self.pulses += part.pulses
             self.lost += len(stretch) - part.pulses
             for name, (warning, *_) in filter(lambda pair: pair[1], part.warnings.items()):
                 where = f"node {name!r}, first in pulses {stretch.start:,} to {stretch.stop:,}"
                 self.warnings.setdefault(name, f"{where}: {warning}")
 
-    def results(self) -> Iterator[tuple[str, Result | InputError]]:
+    def results(self) -> Iterator[tuple[str, Result | InputError | RunError]]:
         """Each estimator's result, or why it has none."""
         found: dict[str, Result] = {}
         for name, node in self.nodes.items():
@@ -59,17 +64,18 @@ class Merger:
             if not found.keys() >= set(inputs):
                 continue
             try:
-                with blaming(f"node {name!r}"):
+                with running(name):
+                    if not self.pulses:
+                        raise NoEstimateError("no pulse reached it")
                     if inputs:
                         node.process(*map(found.get, inputs))
                     node.finish()
-                    arrays = cast(Estimator, node).snapshot(True)()
-            except InputError as error:
+                    arrays = node.snapshot(True)()
+            except (InputError, RunError) as error:
                 yield name, error
                 continue
             pulses = arrays.pulses if isinstance(arrays, Result) else self.pulses
-            steps = self.plan.headers[name].steps
-            kind = cast(Estimator, node).result_kind
+            steps, kind = self.plan.headers[name].steps, node.result_kind
             found[name] = Result(arrays, pulses=pulses, lost=self.lost, steps=steps, kind=kind)
             yield name, found[name]
 
@@ -81,19 +87,25 @@ def after_first_pass(
     stretches: list[range],
     waiting: Callable[[int], None],
 ) -> Job:
-    """The job with what its estimators must know beforehand."""
-    plan, lessons = job.plan(), {}
-    samplers = {name: table for name, table in job.tables.items() if table["type"] == "sampler"}
-    for type_name, read in (("cidnp", stretches), ("relaxation", stretches[:1])):
-        pilots = {
-            name: table | {"input": list(node.inputs)}
-            for name, node in plan.nodes.items()
-            if node.type_name == type_name and (table := splitting.pilot_of(node))
-        }
-        if pilots:
-            first = Merger(replace(job, tables=samplers | pilots))
-            first.add(pool, recording, read, waiting)
-            for name in pilots if first.pulses else ():
-                with blaming(f"node {name!r}"):
-                    lessons[name] = splitting.lesson_of(plan.nodes[name], first.nodes[name])
-    return replace(job, lessons=lessons)
+    """Make the first passes that the job's estimators ask for, and give the job their results."""
+    plan, found = job.plan(), dict[str, dict[str, Array]]()
+    feeding = {name: one for name, one in job.tables.items() if not plan.nodes[name].is_estimator}
+
+    def read(names: list[str], part: list[range]) -> None:
+        tables = feeding | {name: job.tables[name] for name in names}
+        merger = Merger(replace(job, tables=tables, is_first_pass=True))
+        merger.add(pool, recording, part, waiting)
+        for name, result in merger.results():
+            if isinstance(result, Result):
+                found[name] = dict(result)
+            elif not isinstance(result, NoEstimateError):
+                raise result
+
+    wanted = first_passes(plan)
+    if names := [name for name, first in wanted.items() if first.reads_all]:
+        read(names, stretches)
+    for stretch in stretches:
+        names = [name for name, first in wanted.items() if not (first.reads_all or name in found)]
+        if names and not pool.is_stopped:
+            read(names, [stretch])
+    return replace(job, first_pass_results=found)

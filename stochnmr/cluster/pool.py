@@ -75,6 +75,11 @@ class Pool(contextlib.ExitStack):
             self.push(opened.pop_all())
         self.address: str = getattr(target, "scheduler_address", target)
 
+    @property
+    def is_stopped(self) -> bool:
+        """Whether the user has asked for a stop, after which `map` gives nothing."""
+        return self._stop.requested
+
     def _local(self, cluster: Cluster, opened: contextlib.ExitStack) -> Any:
         # Whoever reaches a scheduler can run code, so it admits only keys made for this run.
         if not (has_keys := find_spec("cryptography") is not None):
@@ -117,7 +122,7 @@ class Pool(contextlib.ExitStack):
                 with contextlib.suppress(TimeoutError):
                     distributed.wait(pending[0], _POLL_SECONDS)
                     yield pending.popleft().result()
-        except InputError:
+        except (InputError, RunError):
             raise
         except distributed.KilledWorker:
             raise RunError(

@@ -16,6 +16,7 @@ from stochnmr.graph.run_settings import UNPACED_BLOCK, RunSettings
 from stochnmr.graph.stop import Stop
 from stochnmr.graph.validation import plan_node
 from stochnmr.hw_bridge.wiring import conjugate_channels, conjugation_step
+from stochnmr.nodes.replay import Replay
 from stochnmr.nodes.replay.recorded_stream import open_stream
 
 
@@ -35,7 +36,7 @@ class Recorded:
 
     def __init__(self, path: Path, settings: Mapping[str, Any], folder: Path, run: RunSettings):
         self.path = path = path.resolve()
-        planned = plan_node("replay", {**settings, "type": "replay", "path": str(path)}, folder)
+        planned = plan_node("recording", {**settings, "type": Replay, "path": str(path)}, folder)
         if _is_conjugated_already(planned.settings, folder / settings.get("path", path)):
             planned = planned.changed("conjugate", None)
         self._replay, given = cast(Source, planned.build(run)), planned.settings

@@ -3,17 +3,17 @@
 from pathlib import Path
 from typing import Any
 
-from stochnmr.cluster.splitting import why_not_split
 from stochnmr.errors import InputError, blaming
 from stochnmr.graph.graph_file import GraphFile
+from stochnmr.graph.node import Node
 from stochnmr.graph.plan import NodePlan
+from stochnmr.graph.registry import find_node_class
+from stochnmr.graph.run_settings import RunSettings
+from stochnmr.graph.summing import SummingEstimator
 from stochnmr.graph.validation import check_inputs, inputs_first, plan_node
 from stochnmr.stream import Header
 
 Tables = dict[str, dict[str, Any]]
-
-# They pass their pulses on as they came.
-_TRANSPARENT = ("recorder", "tuner")
 
 
 class Rewiring:
@@ -23,10 +23,12 @@ class Rewiring:
         with blaming(description.origin):
             self._nodes = nodes = _wired(description, recording)
         self.warnings: list[str] = []
-        recorders = [node for node in nodes.values() if node.type_name == "recorder"]
-        named = [
-            node for node in recorders if _stem_of(node) == recording.name.partition(".sigmf")[0]
-        ]
+        self._types = {name: table["type"] for name, table in description.nodes.items()}
+        # Built to be asked what they declare, and never opened.
+        self._built = {name: _built(node) for name, node in nodes.items()}
+        recorders = [node for name, node in nodes.items() if self._built[name].recording_name]
+        stem = recording.name.partition(".sigmf")[0]
+        named = [node for node in recorders if self._built[node.name].recording_name == stem]
         fed = [node for node in nodes.values() if self._sums_blocks(node)]
         if not fed:
             raise InputError(f"{description.origin}: it has no estimator to feed the recording to")
@@ -53,57 +55,56 @@ class Rewiring:
         for name, node in self._nodes.items():
             if not node.is_estimator:
                 continue
-            table = {"type": node.type_name, **node.table, "input": list(node.inputs)}
-            if not self._sums_blocks(node):
-                fault = None if set(node.inputs) <= tables.keys() else "its input is"
-            elif not (fault := why_not_split(node) or self._why_not_fed(node)):
-                table["input"] = [self._feed(node, header, tables)]
-                table = self._without_window(node, table)
-            if fault:
+            try:
+                tables[name] = self._table(node, header, tables)
+            except InputError as fault:
                 self.warnings.append(f"node {name!r} is left out: {fault}")
-            else:
-                tables[name] = table
         if not tables:
             raise InputError(f"nothing is left to reprocess; {self.warnings[0]}")
         return tables
 
-    def _why_not_fed(self, node: NodePlan) -> str | None:
+    def _table(self, node: NodePlan, header: Header, tables: Tables) -> dict[str, Any]:
+        """An estimator's table. Raises InputError with the reason if it must be left out."""
+        table = {"type": self._types[node.name], **node.table, "input": list(node.inputs)}
+        if not self._sums_blocks(node):
+            if not set(node.inputs) <= tables.keys():
+                raise InputError("its input is")
+            return table
+        built = self._built[node.name]
+        if not isinstance(built, SummingEstimator):
+            raise InputError("it is not a SummingEstimator, so its sums cannot be merged")
+        if not built.saved or len(node.inputs) > 1:
+            raise InputError("it must have one input, and name its sums in `saved`")
+        changes = built.settings_for_stretches()
+        self._require_fed(node)
+        self.warnings += [f"node {node.name!r}: {warning}" for warning in built.warnings.values()]
+        return table | changes | {"input": [self._feed(node, header, tables)]}
+
+    def _require_fed(self, node: NodePlan) -> None:
         def changing(chain: list[NodePlan]) -> set[str]:
-            return {one.name for one in chain if one.type_name not in (*_TRANSPARENT, "sampler")}
+            return {one.name for one in chain if not one.node_class.is_transparent}
 
         if other := changing(self._chain(node)) - changing(self._recorded):
-            return f"the recording does not stand for {min(other)!r}, which feeds it"
+            raise InputError(f"the recording does not stand for {min(other)!r}, which feeds it")
         if other := changing(self._recorded) - changing(self._chain(node)):
-            return f"the recording was made after {min(other)!r}, which does not feed it"
-        return None
+            raise InputError(f"the recording was made after {min(other)!r}, which does not feed it")
 
     def _feed(self, node: NodePlan, header: Header, tables: Tables) -> str:
-        """The name of its input: the recording, or a sampler that has work left to do."""
-        is_demodulated = any(step.startswith("single ADC") for step in header.steps)
+        """Add to `tables` the nodes that must still run before `node`, and name its input."""
+        before = self.origin.name
         for one in self._chain(node):
-            if one.type_name == "sampler" and one not in self._recorded:
-                is_single = one.settings.quadrature != "simultaneous" and not is_demodulated
-                if header.samples_per_pulse > 1 or is_single:
-                    tables[one.name] = {"type": "sampler", **one.table, "input": [self.origin.name]}
-                    return one.name
-        return self.origin.name
-
-    def _without_window(self, node: NodePlan, table: dict[str, Any]) -> dict[str, Any]:
-        if node.type_name != "image" or not (kept := node.settings.pulses_kept):
-            return table
-        self.warnings.append(
-            f"node {node.name!r} uses correlation: its least squares would hold only the last"
-            f" {kept:,} pulses"
-        )
-        return table | {"method": "correlation", "window": None}
+            if one not in self._recorded and self._built[one.name].is_needed_after(header):
+                tables[one.name] = {"type": self._types[one.name], **one.table, "input": [before]}
+                before = one.name
+        return before
 
 
 def _wired(description: GraphFile, recording: Path) -> dict[str, NodePlan]:
     """The nodes, inputs first. None is opened, since its file or device may be far away."""
     nodes = {}
     for name, table in description.nodes.items():
-        path = {"path": str(recording)} if table.get("type") == "replay" else {}
         with blaming(f"node {name!r}"):
+            path = {"path": str(recording)} if _reads_recording(table, description.folder) else {}
             nodes[name] = plan_node(name, table | path, description.folder)
     for name, node in nodes.items():
         with blaming(f"node {name!r}: key 'input'"):
@@ -111,6 +112,11 @@ def _wired(description: GraphFile, recording: Path) -> dict[str, NodePlan]:
     return {name: nodes[name] for name in inputs_first(nodes)}
 
 
-def _stem_of(recorder: NodePlan) -> str:
-    path: Path | None = recorder.settings.path
-    return path.name.partition(".sigmf")[0] if path else recorder.name
+def _reads_recording(table: dict[str, Any], folder: Path) -> bool:
+    with blaming("key 'type'"):
+        return "type" in table and find_node_class(table["type"], folder).reads_recording
+
+
+def _built(node: NodePlan) -> Node:
+    with blaming(f"node {node.name!r}"):
+        return node.build(RunSettings.model_validate({}))

@@ -24,6 +24,7 @@ from stochnmr.graph.run_settings import RunSettings
 from stochnmr.graph.stop import Stop
 from stochnmr.runtime.status import RunState
 from stochnmr.settings import read_settings
+from stochnmr.stream import Result
 
 # What [run] says of the spectrometer. The rest is about acquiring.
 _KEPT_KEYS = ("repetition_time", "spectrometer_frequency", "carrier")
@@ -39,7 +40,7 @@ def prepare(
     """The job, its recording, the swept values of each node, and warnings."""
     rewiring = Rewiring(description, path)
     origin, run = rewiring.origin, {k: v for k, v in description.run.items() if k in _KEPT_KEYS}
-    is_replay = origin.type_name == "replay"
+    is_replay = origin.node_class.reads_recording
     run["pulses"] = description.run.get("pulses") if is_replay and pulses is None else pulses
     with blaming("[run]"):
         run_settings = read_settings(RunSettings, run)
@@ -106,8 +107,9 @@ def _sum(job: Job, pool: Pool, seekable: Seekable, progress: Progress) -> None:
     progress.facts |= {"scheduler": pool.address, "stretches": len(stretches)}
     progress.terminal.say(f"Reading {progress.facts['recording']} in {len(stretches)} stretches")
     progress.activity = "first pass"
-    if (taught := after_first_pass(job, pool, seekable, stretches, progress.note)).lessons:
-        progress.merger = Merger(taught)
+    job = after_first_pass(job, pool, seekable, stretches, progress.note)
+    if job.first_pass_results:
+        progress.merger = Merger(job)
     progress.activity = None
     progress.merger.add(pool, seekable, stretches, progress.note)
 
@@ -120,7 +122,7 @@ def _save(progress: Progress, folder: ClaimedFolder, stop: Stop, failure: Except
     terminal.close()
     try:
         for name, result in merger.results():
-            if isinstance(result, InputError):
+            if not isinstance(result, Result):
                 progress.warnings += [f"{result}; it has no result"] * stop.requested
                 failure = failure or (None if stop.requested else result)
                 continue

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 
@@ -38,6 +38,11 @@ class Node(Stateful):
     #: Whether a checkpoint holds all its attributes when `saved` names none. A node that has no
     #: progress to keep sets it to False.
     saves_all_attributes: ClassVar[bool] = True
+    #: True if a recording of its input serves the nodes after it as well as one of its output.
+    #: `reprocess` then skips it, unless `is_needed_after` says otherwise.
+    is_transparent: ClassVar[bool] = False
+    #: True if it streams the recording in its key `path`. `reprocess` reads with its other keys.
+    reads_recording: ClassVar[bool] = False
 
     settings: Any
     #: The run's folder, which a run from Python lacks, and a name that outlasts a resume.
@@ -70,6 +75,11 @@ class Node(Stateful):
         self.report: dict[str, Any] = {}
         self.warnings: dict[str, str] = {}
 
+    @property
+    def recording_name(self) -> str | None:
+        """The name, without a suffix, of the recording that this node writes, if it writes one."""
+        return None
+
     def open(self, *headers: Any, **_: Any) -> Header:
         """Check the inputs' headers, raising InputError if they will not do; give the output's."""
         first: Header = headers[0]
@@ -101,9 +111,22 @@ class Node(Stateful):
     def close(self) -> None:
         """Release what `start` took. Called after a failure too."""
 
-    def warn(self, message: str, topic: str | None = None) -> None:
-        """Show a warning once, and keep it in run.json. It replaces one of the same `topic`."""
-        self.warnings[topic or message] = message
+    def is_needed_after(self, recording: Header) -> bool:
+        """Whether `reprocess` must run this transparent node on a recording made before it.
+
+        It is called without `open`. Each worker then runs a copy, which sees only its own stretch.
+        """
+        return False
+
+    def warn(self, message: str | None, topic: str | None = None) -> None:
+        """Show a warning once, and keep it in run.json.
+
+        It replaces the warning of the same `topic`. A message of None withdraws that warning.
+        """
+        if message:
+            self.warnings[topic or message] = message
+        elif topic:
+            self.warnings.pop(topic, None)
 
 
 class Source(Node):
@@ -127,14 +150,25 @@ class Estimator(Node):
     gives = "results"
     #: The `kind` of its results, which chooses their view. Without one, the arrays' names do.
     result_kind: str | None = None
+    #: Within `estimate`, False if the result is only for a live display and may be rougher.
+    is_final_estimate = True
 
     def estimate(self) -> Arrays:
-        """The result so far. It is called on a copy of the node, so it may take its time."""
+        """The result so far. It is called on a copy of the node, so it may take its time.
+
+        Warnings reach the node itself, but attributes that it sets are lost with the copy.
+        """
         raise NotImplementedError(f"{type(self).__name__} needs an `estimate` method")
 
+    def copy_for_estimate(self) -> Self:
+        """A copy of the node that later pulses do not change. Override it to copy less."""
+        return copy.deepcopy(self)
+
     def snapshot(self, final: bool) -> Callable[[], Arrays]:
-        """The present estimate as a job for another thread. Override it to copy less."""
-        return copy.deepcopy(self).estimate
+        """The present estimate as a job, which another thread may do while pulses are added."""
+        twin = self.copy_for_estimate()
+        twin.warnings, twin.is_final_estimate = self.warnings, final
+        return twin.estimate
 
 
 class Viewer(Node):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from stochnmr.bounds import require_memory
 from stochnmr.errors import InputError, blaming
 from stochnmr.graph.graph_file import GraphFile
 from stochnmr.graph.hosts import Hosts
@@ -159,8 +160,5 @@ def open_all(
 
 def _check_block_size(header: Header, pulses: int) -> None:
     size = 8 * pulses * header.samples_per_pulse * header.receivers
-    if header.kind == "blocks" and size > _MAX_BLOCK_BYTES:
-        raise InputError(
-            f"a 'block' of {pulses:,} pulses needs {size / 1e9:.1f} GB, and the limit is"
-            f" {_MAX_BLOCK_BYTES / 1e9:.1f} GB"
-        )
+    if header.kind == "blocks":
+        require_memory("block", size, _MAX_BLOCK_BYTES, "lower it under [run]")

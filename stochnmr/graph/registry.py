@@ -3,7 +3,6 @@
 import importlib
 import pkgutil
 import sys
-from inspect import isclass
 from pathlib import Path
 
 from stochnmr.errors import InputError, suggest
@@ -29,10 +28,11 @@ def known_types() -> dict[str, str]:
     return built_in | {point.name: point.value for point in installed if point.name not in built_in}
 
 
-def _only_node_of(module: str) -> type[Node]:
-    classes = [one for one in vars(importlib.import_module(module)).values() if isclass(one)]
-    (found,) = [one for one in classes if one.__module__ == module and issubclass(one, Node)]
-    return found
+def _built_in(module_name: str) -> object:
+    """The module of a built-in type names its node's class, and nothing else, in `__all__`."""
+    module = importlib.import_module(module_name)
+    (class_name,) = module.__all__
+    return getattr(module, class_name)
 
 
 def find_node_class(node_type: str | type, folder: Path) -> type[Node]:
@@ -46,7 +46,7 @@ def find_node_class(node_type: str | type, folder: Path) -> type[Node]:
 def _load(node_type: str, folder: Path) -> object:
     if ":" not in node_type:
         if module_name := built_in_types().get(node_type.lower()):
-            return _only_node_of(module_name)
+            return _built_in(module_name)
         types = known_types()
         if node_type not in types:
             raise InputError(f"{node_type!r} is not a node type; {suggest(node_type, types)}")

@@ -1,15 +1,14 @@
 """What the estimators of higher order share: which channels they take, and what they warn of."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
 from stochnmr.errors import InputError
-from stochnmr.graph.node import Estimator
-from stochnmr.nodes._pair_input import require_pulses_after, require_sampled_pair
-from stochnmr.settings import BaseSettings
-from stochnmr.stream import Array, Block, Header, Result
+from stochnmr.graph.summing import SummingEstimator, SummingSettings
+from stochnmr.nodes._checks import require_sampled_pair
+from stochnmr.stream import Array, Block, Header
 
 MAX_BYTES = 2**31
 # On a slow or busy machine. It tells how long a batch may take before the node counts as hung.
@@ -20,14 +19,13 @@ if TYPE_CHECKING:
     from stochnmr.dsp.nonlinear.batches import Batches
 
 
-class ChannelChoice(BaseSettings):
-    discard: int = Field(0, ge=0, description="first pulses to leave out of the sums")
+class ChannelChoice(SummingSettings):
     transmitter: int = Field(1, ge=1, description="which excitation, if there are several")
     receiver: int = Field(1, ge=1, description="which response, if there are several")
 
 
-class HigherOrder(Estimator):
-    """Keeps its sums in `_sums`, and turns a copy of them into a result in `_result`."""
+class HigherOrder(SummingEstimator):
+    """The base of estimators that sum a batch of pulses at a time, in what `_make_sums` gives."""
 
     saved = ("_sums",)
     _sums: Any
@@ -35,7 +33,6 @@ class HigherOrder(Estimator):
     def _accept(self, header: Header) -> None:
         settings, self._header = self.settings, header
         require_sampled_pair(header)
-        require_pulses_after(settings.discard, self.run.pulses)
         for key, count in (("transmitter", header.transmitters), ("receiver", header.receivers)):
             if getattr(settings, key) > count:
                 raise InputError(f"key {key!r}: its input has only {count}")
@@ -48,6 +45,7 @@ class HigherOrder(Estimator):
 
         compile_first_order()
         self._sums = self._make_sums()
+        self.stretch_unit = self._sums.batch
 
     def _make_sums(self) -> "Batches":
         raise NotImplementedError
@@ -61,21 +59,10 @@ class HigherOrder(Estimator):
     def process(self, block: Block) -> None:
         self._sums.update(*self._pair(block), block.start)
 
-    def snapshot(self, final: bool) -> Callable[[], Result]:
-        sums: Batches = self._sums.frozen()
-        settings = self.settings
-
-        def estimate() -> Result:
-            result, doubts = self._result(sums, settings)
-            for doubt in doubts if final else ():
-                self.warn(doubt)
-            return result
-
-        return estimate
-
-    def _result(self, sums: Any, settings: Any) -> tuple[Result, list[str]]:
-        """The result, and what the data say against it."""
-        raise NotImplementedError
+    def _warn_of(self, doubts: list[str]) -> None:
+        """Pass on what the data say against a final result. More pulses may mend a live one."""
+        for doubt in doubts if self.is_final_estimate else ():
+            self.warn(doubt)
 
 
 def column(values: Array, number: int) -> Array:

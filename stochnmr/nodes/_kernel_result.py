@@ -8,7 +8,7 @@ import numpy as np
 from stochnmr.dsp.pairs import KernelEstimate
 from stochnmr.errors import InputError, blaming
 from stochnmr.formats.run.results import load_result
-from stochnmr.nodes._pair_input import repeats
+from stochnmr.nodes._checks import repeats
 from stochnmr.stream import Array, Header, Result, seal
 from stochnmr.units import format_time
 

@@ -1,33 +1,24 @@
-import copy
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
-from pydantic import Field
 
 from stochnmr.dsp.linear.cycles import CycleAverage
 from stochnmr.dsp.pairs import deviation
-from stochnmr.graph.node import Estimator
-from stochnmr.nodes._cycle_input import checked_period, warn_unless_repeating
-from stochnmr.nodes._pair_input import require_pulses_after, require_sampled_pair
-from stochnmr.settings import BaseSettings
+from stochnmr.graph.summing import SummingEstimator, SummingSettings
+from stochnmr.nodes._checks import checked_period, require_sampled_pair, warn_unless_repeating
 from stochnmr.stream import Array, Block, Header, Result
 
+__all__ = ["Averager"]
 
-class Averager(Estimator):
+
+class Averager(SummingEstimator):
     """Averages the response coherently over the cycles of the excitation. It feeds a correlator."""
 
-    class Settings(BaseSettings):
-        discard: int = Field(0, ge=0, description="first pulses to leave out of the sums")
-
-    settings: Settings
+    settings: SummingSettings
     result_kind = "mean-cycle"
     saved = ("_sums",)
 
     def open(self, header: Header) -> Header:
         discard, self._header = self.settings.discard, header
         require_sampled_pair(header)
-        require_pulses_after(discard, self.run.pulses)
         self._period = checked_period(self, header, discard)
         step = f"averaged over cycles of {self._period} pulses"
         step += f", first {discard} pulses discarded" if discard else ""
@@ -37,7 +28,7 @@ class Averager(Estimator):
     def start(self) -> None:
         self._sums = CycleAverage(
             self._period,
-            discard=self.settings.discard,
+            discard=self.first_summed,
             transmitters=self._header.transmitters,
             receivers=self._header.receivers,
         )
@@ -45,12 +36,9 @@ class Averager(Estimator):
     def process(self, block: Block) -> None:
         self._sums.update(block["excitation"], block["response"], block.start)
 
-    def snapshot(self, final: bool) -> Callable[[], Result]:
+    def estimate(self) -> Result:
         warn_unless_repeating(self, self._sums)
-        return partial(self._result, copy.deepcopy(self._sums))
-
-    def _result(self, sums: CycleAverage) -> Result:
-        cycle = sums.estimate()
+        cycle = self._sums.estimate()
         arrays = {
             "excitation": _without_lone_channel(cycle.excitation),
             "response": _without_lone_channel(cycle.response),

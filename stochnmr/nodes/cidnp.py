@@ -1,37 +1,37 @@
-from collections.abc import Callable
-
 from pydantic import Field
 
 from stochnmr.bounds import require_memory
 from stochnmr.errors import InputError, NoEstimateError
-from stochnmr.graph.node import Estimator
-from stochnmr.nodes._folded_gaps import warn_of_folding
-from stochnmr.nodes._pair_input import require_pulses_after
-from stochnmr.nodes._positions import Position, offset_of
-from stochnmr.nodes._second_input import (
+from stochnmr.graph.summing import FirstPass, SummingEstimator, SummingSettings
+from stochnmr.nodes._checks import (
     MAX_BYTES,
+    Position,
+    offset_of,
     require_channel,
-    set_warning,
+    warn_of_folding,
     warn_unless_white,
 )
-from stochnmr.settings import Angle, BaseSettings, Frequency
+from stochnmr.nodes.correlator import CorrelatorNode
+from stochnmr.settings import Angle, Frequency
 from stochnmr.stream import Block, Header, Result
+
+__all__ = ["Cidnp"]
 
 # Frames, partial sums and their errors take about this much for each point of the kernel.
 _BYTES_PER_POINT = 3000
+# A live run judges the light only after this many pulses.
 _FIRST_VERDICT = 2**14
 
 
-class Cidnp(Estimator):
+class Cidnp(SummingEstimator):
     """Estimates a stack of pure CIDNP spectra, one for each delay after the light."""
 
-    class Settings(BaseSettings):
+    class Settings(SummingSettings):
         lags: int = Field(512, ge=2, le=2**16, description="length of each FID, in pulses")
         delays: int = Field(32, ge=1, le=4096, description="spectra in the stack")
         delay_step: int = Field(
             1, ge=1, le=2**16, description="pulses between delays; about the light's hold is best"
         )
-        discard: int = Field(0, ge=0, description="first pulses to leave out of the sums")
         lines: tuple[Position, ...] = Field(
             (), max_length=32, description="lines to follow, in Hz or ppm; omit for the clearest"
         )
@@ -47,7 +47,6 @@ class Cidnp(Estimator):
         settings, self._header = self.settings, header
         header.require("excitation")
         require_channel(header, "light")
-        require_pulses_after(settings.discard, self.run.pulses)
         warn_unless_white(self, header, "lines will be missing there, and too tall elsewhere")
         span = (settings.delays - 1) * settings.delay_step
         size = _BYTES_PER_POINT * settings.delays * max(settings.lags, 128) + 200 * span
@@ -68,27 +67,30 @@ class Cidnp(Estimator):
         from stochnmr.dsp.cidnp.correlator import CidnpCorrelator
         from stochnmr.dsp.cidnp.spectra import cidnp_arrays
 
-        one = self.settings
-        self._sums = CidnpCorrelator(one.lags, one.delays, one.delay_step, discard=one.discard)
-        self._arrays_of = cidnp_arrays
+        self._sums = CidnpCorrelator(
+            **self.settings.model_dump(include={"lags", "delays", "delay_step"}),
+            discard=self.first_summed,
+            first_order=self.first_pass_result["kernel"] if self.first_pass_result else None,
+        )
+        self.lead_in, self._arrays_of = self._sums.lead_in, cidnp_arrays
+
+    def first_pass(self) -> FirstPass:
+        """Fit the first order to the whole recording. A live run refits it as the pulses come."""
+        return FirstPass(CorrelatorNode, self.settings.model_dump(include={"lags", "discard"}))
 
     def process(self, block: Block) -> None:
         self._sums.update(block["excitation"], block["response"], block["light"], block.start)
 
-    def snapshot(self, final: bool) -> Callable[[], Result]:
+    def estimate(self) -> Result:
+        settings, final = self.settings, self.is_final_estimate
         warn_of_folding(self, self._sums.folded_gaps)
-        solve, one = self._sums.snapshot(), self.settings
-        is_ripe = self._sums.pulses > _FIRST_VERDICT
-
-        def estimate() -> Result:
-            try:
-                found = solve(final)
-            except NoEstimateError as error:
-                set_warning(self, "light", str(error) if is_ripe and not final else None)
-                raise
-            set_warning(self, "light", found.cross.fault if is_ripe or final else None)
-            shown = self._lines, one.broadening, one.phase
-            arrays = self._arrays_of(found, self._header, one.delay_step, *shown)
-            return Result(arrays, pulses=found.cross.pulses)
-
-        return estimate
+        can_judge = self._sums.pulses > _FIRST_VERDICT
+        try:
+            found = self._sums.snapshot()(final)
+        except NoEstimateError as error:
+            self.warn(str(error) if can_judge and not final else None, "light")
+            raise
+        self.warn(found.cross.fault if can_judge or final else None, "light")
+        shown = self._lines, settings.broadening, settings.phase
+        arrays = self._arrays_of(found, self._header, settings.delay_step, *shown)
+        return Result(arrays, pulses=found.cross.pulses)

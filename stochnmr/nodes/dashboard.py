@@ -7,6 +7,8 @@ from stochnmr.graph.node import Viewer
 from stochnmr.settings import BaseSettings, Time
 from stochnmr.stream import Block, Header, Result
 
+__all__ = ["Dashboard"]
+
 
 class Dashboard(Viewer):
     """Serves a live web page of its inputs, from which the run can be steered."""

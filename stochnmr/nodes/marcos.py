@@ -8,6 +8,8 @@ from stochnmr.hw_bridge.marcos.device import Marcos
 from stochnmr.hw_bridge.marcos.settings import MarcosSettings
 from stochnmr.stream import Header
 
+__all__ = ["MarcosBridge"]
+
 
 class MarcosBridge(Bridge):
     """Plays rf, light and gradients on a MaRCoS console, in segments with a lead-in."""

@@ -1,7 +1,7 @@
+import copy
 import time
-from collections.abc import Callable
-from functools import partial
-from typing import BinaryIO
+from dataclasses import dataclass
+from typing import BinaryIO, Self
 
 import numpy as np
 from pydantic import Field
@@ -11,13 +11,21 @@ from stochnmr.errors import InputError
 from stochnmr.formats.csv_writing import number_table
 from stochnmr.formats.run.inventory import save_final, save_interim
 from stochnmr.graph.node import Estimator
+from stochnmr.nodes._checks import Position, offset_of, require_one_channel
 from stochnmr.nodes._kernel_result import kernel_in, sigma_label
-from stochnmr.nodes._pair_input import require_one_channel
-from stochnmr.nodes._positions import Position, offset_of
 from stochnmr.settings import BaseSettings
 from stochnmr.stream import Array, Header, Result
 
+__all__ = ["Peaks"]
+
 _SAVE_SECONDS = 2.0
+
+
+@dataclass
+class _Schedule:
+    """When the CSV file is next due. The node and its copies share it."""
+
+    due: float = 0.0
 
 
 class Peaks(Estimator):
@@ -40,7 +48,8 @@ class Peaks(Estimator):
         if "kernel_errors" not in header.channels:
             raise InputError("key 'input': it should be a correlator, whose errors the fit needs")
         require_one_channel(header)
-        self._header, self._next_save, self._has_ended = header, 0.0, False
+        self._header, self._has_ended = header, False
+        self._saving = _Schedule()
         self.files = (f"{self.name}.csv",)
         self._near = np.array([offset_of(at, header, "near") for at in self.settings.near or ()])
         blank = spared(self._near, header) | (np.abs(self._near) > 0.5 / header.repetition_time)
@@ -59,10 +68,11 @@ class Peaks(Estimator):
     def finish(self) -> None:
         self._has_ended = True
 
-    def snapshot(self, final: bool) -> Callable[[], Result]:
-        return partial(self._result, self._latest, self.settings, final)
+    def copy_for_estimate(self) -> Self:
+        return copy.copy(self)  # a result cannot be changed
 
-    def _result(self, latest: Result, settings: Settings, final: bool) -> Result:
+    def estimate(self) -> Result:
+        latest, settings, final = self._latest, self.settings, self.is_final_estimate
         found, period = kernel_in(latest), self._header.repetition_time
         frequency = np.fft.fftfreq(len(found.kernel), period)
         usable = ~unexcited(frequency, self._header, found.excitation_power)
@@ -77,7 +87,7 @@ class Peaks(Estimator):
             if not np.iscomplexobj(found.kernel):  # then each line has a mirror image
                 rows = rows[table["position_hz"][rows] > -0.5 / (len(usable) * period)]
             table = {name: column[rows] for name, column in table.items()}
-        if final or time.monotonic() >= self._next_save:
+        if final or time.monotonic() >= self._saving.due:
             self._save(table, final)
         return Result(table | sigma_label(latest), pulses=latest.pulses)
 
@@ -85,7 +95,7 @@ class Peaks(Estimator):
         def write(file: BinaryIO) -> None:
             file.write(number_table(list(table), np.column_stack(list(table.values())), digits=10))
 
-        self._next_save = time.monotonic() + _SAVE_SECONDS
+        self._saving.due = time.monotonic() + _SAVE_SECONDS
         if self.folder and final and self._has_ended:
             save_final(self.folder / self.files[0], write, self.warn)
         elif self.folder:

@@ -1,7 +1,3 @@
-import copy
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 from pydantic import Field
 
@@ -9,24 +5,22 @@ from stochnmr.bounds import require_memory
 from stochnmr.dsp.pairs import deviation
 from stochnmr.dsp.spectra.power_spectrum import PowerSpectrum
 from stochnmr.dsp.spectra.sampling import sampling_response
-from stochnmr.graph.node import Estimator
-from stochnmr.nodes._pair_input import (
+from stochnmr.nodes._checks import (
     repeats,
-    require_pulses_after,
     require_sampled_response,
 )
-from stochnmr.settings import BaseSettings
+from stochnmr.nodes._sliced import SlicedEstimator, SlicedSettings
 from stochnmr.stream import Block, Header, Result
 from stochnmr.units import to_ppm
 
+__all__ = ["PowerSpectrumNode"]
 
-class PowerSpectrumNode(Estimator):
+
+class PowerSpectrumNode(SlicedEstimator):
     """Estimates the power spectrum from the response alone, with no use of the excitation."""
 
-    class Settings(BaseSettings):
+    class Settings(SlicedSettings):
         record: int = Field(4096, ge=2, le=2**20, description="pulses in a sliced record")
-        overlap: float = Field(0.5, ge=0, le=0.95, description="share of a record in the next one")
-        discard: int = Field(0, ge=0, description="first pulses to leave out of the records")
 
     settings: Settings
     result_kind = "power-spectrum"
@@ -35,25 +29,22 @@ class PowerSpectrumNode(Estimator):
     def open(self, header: Header) -> Header:
         record, self._header = self.settings.record, header
         require_sampled_response(header)
-        require_pulses_after(self.settings.discard, self.run.pulses)
         require_memory("record", 768 * record * header.receivers, most=768 * 2**21)
         step = f"power spectrum of records of {record} pulses, with the aperture divided out"
         return header.replace(step=step, channels=("power", "frequency_hz", "sigma", "mean_power"))
 
     def start(self) -> None:
         settings = self.settings
-        self._sums = PowerSpectrum(settings.record, settings.overlap, self._header.receivers)
+        sums = PowerSpectrum(settings.record, settings.overlap, self._header.receivers)
+        self._sums = self._placed(sums)
 
     def process(self, block: Block) -> None:
-        kept = block.cut(self.settings.discard, block.stop)
+        kept = self._kept(block)
         self._sums.update(kept["response"], kept.start)
 
-    def snapshot(self, final: bool) -> Callable[[], Result]:
-        return partial(self._result, copy.deepcopy(self._sums))
-
-    def _result(self, sums: PowerSpectrum) -> Result:
+    def estimate(self) -> Result:
         header = self._header
-        power, errors, pulses = sums.estimate()
+        power, errors, pulses = self._sums.estimate()
         if header.receivers == 1:
             power, errors = power[0], errors[:, 0]
         frequency = np.fft.fftshift(np.fft.fftfreq(power.shape[-1], header.repetition_time))

@@ -11,6 +11,8 @@ from stochnmr.graph.node import Node
 from stochnmr.settings import BaseSettings, FilePath
 from stochnmr.stream import Block, Header
 
+__all__ = ["Recorder"]
+
 
 class Recorder(Node):
     """Appends every channel to a SigMF recording, and passes the pulses on."""
@@ -26,6 +28,12 @@ class Recorder(Node):
 
     settings: Settings
     saves_all_attributes = False
+    is_transparent = True
+
+    @property
+    def recording_name(self) -> str:
+        path = self.settings.path
+        return path.name.partition(".sigmf")[0] if path else self.name
 
     def open(self, header: Header) -> Header:
         settings, self._header = self.settings, header

@@ -3,12 +3,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import Field
 
-from stochnmr.errors import InputError
+from stochnmr.errors import InputError, NoEstimateError
+from stochnmr.graph.summing import FirstPass
+from stochnmr.nodes._checks import Position, offset_of
 from stochnmr.nodes._higher_order import ChannelChoice, HigherOrder
-from stochnmr.nodes._positions import Position, offset_of
 from stochnmr.settings import Angle
 from stochnmr.stream import Array, Header, Result
 from stochnmr.units import to_ppm
+
+__all__ = ["RelaxationNode"]
 
 if TYPE_CHECKING:
     from stochnmr.dsp.nonlinear.decays import Decay
@@ -53,10 +56,17 @@ class RelaxationNode(HigherOrder):
 
         settings = self.settings
         frequencies = [offset * self._header.repetition_time for offset in self._sought]
-        return Relaxation(settings.lags, frequencies, settings.flip, settings.discard)
+        sums = Relaxation(settings.lags, frequencies, settings.flip, self.first_summed)
+        if self.first_pass_result:
+            sums.filters = self.first_pass_result["filters"]
+        return sums
 
-    def _result(self, sums: "Relaxation", settings: Settings) -> tuple[Result, list[str]]:
-        found, header = sums.estimate(), self._header
+    def first_pass(self) -> FirstPass | None:
+        """Fix the lines' filters from the first batch, as a live run does."""
+        return FirstPass(LineFilters, self.settings.model_dump(exclude_unset=True), reads_all=False)
+
+    def estimate(self) -> Result:
+        found, header = self._sums.estimate(), self._header
         period = header.repetition_time
         hertz = np.angle(found.poles) / (2 * np.pi * period)
         widths = -np.log(abs(found.poles)) / (np.pi * period)
@@ -81,7 +91,17 @@ class RelaxationNode(HigherOrder):
             for name in ("t1", "t2")
             for at in hertz[np.isnan(arrays[f"{name}_s"])]
         ]
-        return Result(arrays, pulses=found.pulses), found.doubts + doubts
+        self._warn_of(found.doubts + doubts)
+        return Result(arrays, pulses=found.pulses)
+
+
+class LineFilters(RelaxationNode):
+    """Gives only the filters that pick out the lines, which all stretches must share."""
+
+    def estimate(self) -> Result:
+        if not len(filters := self._sums.closed().filters):
+            raise NoEstimateError("no batch holds enough pulses to find the lines in")
+        return Result({"filters": filters}, pulses=0)
 
 
 def _arrays(

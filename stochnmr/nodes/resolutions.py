@@ -1,7 +1,5 @@
 import copy
-from collections.abc import Callable
-from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -9,27 +7,26 @@ from pydantic import Field
 from stochnmr.bounds import require_memory
 from stochnmr.dsp.linear.sliced import SlicedRecords
 from stochnmr.dsp.spectra.channel_spectra import spectra_of
-from stochnmr.graph.node import Estimator
-from stochnmr.nodes._pair_input import (
+from stochnmr.nodes._checks import (
+    Steps,
     repeats,
     require_one_channel,
-    require_pulses_after,
     require_sampled_pair,
+    transformed,
 )
-from stochnmr.nodes._steps import Steps, transformed
-from stochnmr.settings import BaseSettings
+from stochnmr.nodes._sliced import SlicedEstimator, SlicedSettings
 from stochnmr.stream import Block, Header, Result
 
+__all__ = ["Resolutions"]
 
-class Resolutions(Estimator):
+
+class Resolutions(SlicedEstimator):
     """Gives the spectrum at several resolutions at once, from sliced records of several lengths."""
 
-    class Settings(BaseSettings):
+    class Settings(SlicedSettings):
         records: tuple[Annotated[int, Field(ge=2, strict=True)], ...] = Field(
             (256, 512, 1024, 2048), min_length=1, max_length=12, description="pulses in each"
         )
-        overlap: float = Field(0.5, ge=0, le=0.95, description="share of a record in the next one")
-        discard: int = Field(0, ge=0, description="first pulses to leave out of the records")
         steps: Steps = Field((), description="as for `spectrum`")
 
     settings: Settings
@@ -40,7 +37,6 @@ class Resolutions(Estimator):
     def open(self, header: Header) -> Header:
         require_sampled_pair(header)
         require_one_channel(header)
-        require_pulses_after(self.settings.discard, self.run.pulses)
         self._header, self._records = header, sorted(set(self.settings.records))
         require_memory(
             "records", 1536 * sum(self._records), most=1536 * 2**21, remedy="take shorter ones"
@@ -49,7 +45,8 @@ class Resolutions(Estimator):
         return transformed(header.replace(step=step), self.settings.steps, channels=("records",))
 
     def start(self) -> None:
-        self._slices = [SlicedRecords(record, self.settings.overlap) for record in self._records]
+        overlap = self.settings.overlap
+        self._slices = [self._placed(SlicedRecords(record, overlap)) for record in self._records]
 
     @property
     def _sums(self) -> list[dict[str, Any]]:
@@ -61,20 +58,26 @@ class Resolutions(Estimator):
             slices.restore(state)
 
     def process(self, block: Block) -> None:
-        kept = block.cut(self.settings.discard, block.stop)
+        kept = self._kept(block)
         for slices in self._slices:
             slices.update(kept["excitation"], kept["response"], kept.start)
 
-    def snapshot(self, final: bool) -> Callable[[], Result]:
-        return partial(self._result, copy.deepcopy(self._slices), self.settings.steps)
+    def merge(self, other: Self) -> None:
+        for slices, theirs in zip(self._slices, other._slices, strict=True):
+            slices.merge(theirs)
 
-    def _result(self, all_slices: list[SlicedRecords], steps: Steps) -> Result:
-        found = {slices.record: slices.estimate() for slices in all_slices}
+    def copy_for_estimate(self) -> Self:
+        twin = copy.copy(self)
+        twin._slices = copy.deepcopy(self._slices)
+        return twin
+
+    def estimate(self) -> Result:
+        found = {slices.record: slices.estimate() for slices in self._slices}
         pulses = min(one.pulses for one in found.values())
         arrays = {
             f"{name}_{record}": values
             for record, one in found.items()
-            for name, values in spectra_of(one, self._header, steps).items()
+            for name, values in spectra_of(one, self._header, self.settings.steps).items()
         }
         arrays["records"] = np.array(self._records)
         arrays["sigma_is_receiver_only"] = np.array(repeats(self._header, pulses))

@@ -11,6 +11,10 @@ from stochnmr.settings import BaseSettings, Time
 from stochnmr.stream import Array, Block, Header, seal
 from stochnmr.units import format_time
 
+__all__ = ["Sampler"]
+
+_SINGLE_ADC = "single ADC"
+
 
 class Sampler(Node):
     """Blanks the receiver around each pulse, and gives one value for each pulse."""
@@ -25,6 +29,12 @@ class Sampler(Node):
 
     settings: Settings
     saved = ("report",)
+    is_transparent = True
+
+    def is_needed_after(self, recording: Header) -> bool:
+        is_demodulated = any(step.startswith(_SINGLE_ADC) for step in recording.steps)
+        is_single = self.settings.quadrature != "simultaneous" and not is_demodulated
+        return recording.samples_per_pulse > 1 or is_single
 
     def open(self, header: Header) -> Header:
         header.require("response")
@@ -38,7 +48,7 @@ class Sampler(Node):
             if len(self._read) == 1 and self._samples % 2 == 0:
                 raise InputError("key 'blanking': it leaves a single ADC only one quadrature")
             self._weights = single_adc_weights(self._read, used)
-            header = header.replace(step=f"single ADC, {settings.quadrature}", full_scale=None)
+            header = header.replace(step=f"{_SINGLE_ADC}, {settings.quadrature}", full_scale=None)
         if self._samples == 1:
             return header
         return header.replace(

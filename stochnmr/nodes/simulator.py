@@ -4,6 +4,8 @@ from stochnmr.hw_bridge.simulator.device import Simulator
 from stochnmr.hw_bridge.simulator.settings import SimulatorSettings
 from stochnmr.stream import Header
 
+__all__ = ["SimulatorBridge"]
+
 
 class SimulatorBridge(Bridge):
     """Plays the pulses on simulated spins. With only a sample set, the spectrometer is ideal."""

@@ -4,6 +4,8 @@ from stochnmr.hw_bridge.soundcard.device import Soundcard
 from stochnmr.hw_bridge.soundcard.settings import SoundcardSettings
 from stochnmr.stream import Header
 
+__all__ = ["SoundcardBridge"]
+
 
 class SoundcardBridge(Bridge):
     """Plays pulses on an audio carrier, or plain noise, timed by a looped-back second channel."""

@@ -1,7 +1,3 @@
-import copy
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 from pydantic import Field
 
@@ -9,30 +5,30 @@ from stochnmr.dsp.linear.sliced import SlicedRecords
 from stochnmr.dsp.pairs import KernelEstimate
 from stochnmr.dsp.spectra.channel_spectra import LiveSpectra, acquired_frequency
 from stochnmr.errors import InputError
-from stochnmr.graph.node import Estimator
-from stochnmr.nodes._kernel_result import kernel_in, sigma_label
-from stochnmr.nodes._pair_input import (
+from stochnmr.nodes._checks import (
+    Range,
+    Steps,
+    offset_of,
     repeats,
     require_one_channel,
-    require_pulses_after,
     require_sampled_pair,
+    transformed,
 )
-from stochnmr.nodes._positions import Range, offset_of
-from stochnmr.nodes._steps import Steps, transformed
-from stochnmr.settings import BaseSettings
+from stochnmr.nodes._kernel_result import kernel_in, sigma_label
+from stochnmr.nodes._sliced import SlicedEstimator, SlicedSettings
 from stochnmr.stream import Array, Block, Header, Result
+
+__all__ = ["Spectrum"]
 
 _KEYS_OF_SLICES = {"record", "overlap", "discard"}
 
 
-class Spectrum(Estimator):
+class Spectrum(SlicedEstimator):
     """Transforms a correlator's kernel or, fed by a sampler, averages FFTs of sliced records."""
 
-    class Settings(BaseSettings):
+    class Settings(SlicedSettings):
         steps: Steps = Field((), description='such as "exponential width=1 Hz"')
         record: int = Field(4096, ge=2, le=2**20, description="pulses in a sliced record")
-        overlap: float = Field(0.5, ge=0, le=0.95, description="share of a record in the next one")
-        discard: int = Field(0, ge=0, description="first pulses to leave out of the records")
         view: Range | None = Field(
             None, description='range that displays open with, such as ["0 ppm", "5 ppm"]'
         )
@@ -50,8 +46,6 @@ class Spectrum(Estimator):
         if header.kind == "blocks":
             require_sampled_pair(header)
             require_one_channel(header)
-            require_pulses_after(settings.discard, self.run.pulses)
-            self._slices = SlicedRecords(settings.record, settings.overlap)
             header = header.replace(step=f"sliced records of {settings.record} pulses")
         elif unused := settings.model_dump(include=_KEYS_OF_SLICES, exclude_defaults=True):
             raise InputError(f"key {min(unused)!r}: it applies only when fed by a sampler")
@@ -63,26 +57,26 @@ class Spectrum(Estimator):
             self.report["view_hz"] = sorted(offset_of(end, header, "view") for end in settings.view)
         return transformed(header, settings.steps, channels=())
 
+    def start(self) -> None:
+        if self._header.kind == "blocks":
+            self._slices = self._placed(SlicedRecords(self.settings.record, self.settings.overlap))
+
     def process(self, latest: Block | Result) -> None:
         if isinstance(latest, Result):
             self._latest = latest
         elif self._slices:
-            kept = latest.cut(self.settings.discard, latest.stop)
+            kept = self._kept(latest)
             self._slices.update(kept["excitation"], kept["response"], kept.start)
 
-    def snapshot(self, final: bool) -> Callable[[], Result]:
-        steps = self.settings.steps
+    def estimate(self) -> Result:
         if self._slices:
-            return partial(self._from_slices, copy.deepcopy(self._slices), steps, final)
-        return partial(self._from_kernel, self._latest, steps, final)
+            return self._from_slices(self._slices)
+        arrays = self._arrays(kernel_in(self._latest)) | sigma_label(self._latest)
+        return Result(arrays, pulses=self._latest.pulses)
 
-    def _from_kernel(self, latest: Result, steps: Steps, final: bool) -> Result:
-        arrays = self._arrays(kernel_in(latest), steps, final) | sigma_label(latest)
-        return Result(arrays, pulses=latest.pulses)
-
-    def _from_slices(self, slices: SlicedRecords, steps: Steps, final: bool) -> Result:
+    def _from_slices(self, slices: SlicedRecords) -> Result:
         found = slices.estimate()
-        arrays = self._arrays(found, steps, final)
+        arrays = self._arrays(found)
         period = self._header.repetition_time
         bins = np.fft.fftshift(np.fft.fftfreq(slices.record, period))
         coherence = np.interp(
@@ -91,6 +85,7 @@ class Spectrum(Estimator):
         label = {"sigma_is_receiver_only": np.array(repeats(self._header, found.pulses))}
         return Result(arrays | label | {"coherence": coherence}, pulses=found.pulses)
 
-    def _arrays(self, found: KernelEstimate, steps: Steps, final: bool) -> dict[str, Array]:
+    def _arrays(self, found: KernelEstimate) -> dict[str, Array]:
         lag_s = np.arange(found.kernel.shape[-1]) * self._header.repetition_time
-        return self._spectra_of(found, steps, final) | {"kernel": found.kernel, "lag_s": lag_s}
+        spectra = self._spectra_of(found, self.settings.steps, self.is_final_estimate)
+        return spectra | {"kernel": found.kernel, "lag_s": lag_s}

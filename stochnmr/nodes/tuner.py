@@ -7,9 +7,11 @@ from pydantic import Field
 from stochnmr.dsp.excitation.tuning import SPREAD, FlipSearch
 from stochnmr.errors import InputError
 from stochnmr.graph.node import Node
-from stochnmr.nodes._pair_input import require_sampled_pair
+from stochnmr.nodes._checks import require_sampled_pair
 from stochnmr.settings import Angle, BaseSettings, Time
 from stochnmr.stream import Block, Header
+
+__all__ = ["Tuner"]
 
 _LEAST_PULSES = 64
 
@@ -28,6 +30,7 @@ class Tuner(Node):
         )  # type: ignore[assignment]
 
     settings: Settings
+    is_transparent = True
     steers = ("flip",)
     saved = (
         "_search",

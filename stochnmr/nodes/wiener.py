@@ -15,6 +15,8 @@ from stochnmr.nodes._higher_order import (
 )
 from stochnmr.stream import Header, Result
 
+__all__ = ["WienerNode"]
+
 if TYPE_CHECKING:
     from stochnmr.dsp.nonlinear.wiener import Wiener
 
@@ -64,10 +66,12 @@ class WienerNode(HigherOrder):
     def _make_sums(self) -> "Wiener":
         from stochnmr.dsp.nonlinear.wiener import Wiener
 
-        return Wiener(**self.settings.model_dump(exclude={"transmitter", "receiver"}))
+        sizes = self.settings.model_dump(include={"lags", "memory", "order", "record"})
+        return Wiener(**sizes, discard=self.first_summed)
 
-    def _result(self, sums: "Wiener", settings: Settings) -> tuple[Result, list[str]]:
-        found, period = sums.estimate(), self._header.repetition_time
+    def estimate(self) -> Result:
+        settings = self.settings
+        found, period = self._sums.estimate(), self._header.repetition_time
         hertz = np.fft.fftshift(np.fft.fftfreq(settings.record, period))
         arrays = {
             **dict(zip(("kernel", "kernel2", "kernel3"), found.kernels, strict=False)),
@@ -79,4 +83,5 @@ class WienerNode(HigherOrder):
             "volterra_constant": np.array(found.constant),
             "volterra_kernel": found.linear,
         }
-        return Result(arrays, pulses=found.pulses), found.doubts
+        self._warn_of(found.doubts)
+        return Result(arrays, pulses=found.pulses)

@@ -1,5 +1,6 @@
 import contextlib
 import json
+import re
 import signal
 import socket
 
@@ -9,13 +10,14 @@ import pytest
 
 from dask_cluster import DaskCluster
 from nonlinear_support import estimated, simulated
-from stochnmr import Graph, Node, correlate
+from stochnmr import Estimator, Graph, Node, RunError, SummingEstimator, correlate
 from stochnmr.cluster.pool import Cluster
 from stochnmr.commands.reprocess import prepare, reprocess
 from stochnmr.errors import InputError
+from stochnmr.formats.recordings.sigmf.reader import SigmfRecording
 from stochnmr.formats.run.folder import RunFolder
 from stochnmr.graph.graph_file import GraphFile, load_graph_file
-from support import is_alive, relative_error, wait_until
+from support import ROOT, is_alive, relative_error, standard_graph, wait_until
 from third_order_oracle import AX
 
 GRAPH = """
@@ -85,15 +87,16 @@ def test_a_raw_recording_gives_the_live_results(reprocessed, tmp_path):
         correlator={"type": "correlator", "input": "sampler", "lags": 256, "discard": 70_000},
         spectrum={"type": "spectrum", "input": "correlator", "steps": ["hann"]},
         cosy={"type": "third-order", "input": "sampler", "record": 32, "lags": 256},
-        times={"type": "relaxation", "input": "sampler", "lags": 256},
-        sliced={"type": "spectrum", "input": "sampler"},
+        times={"type": "relaxation", "input": "sampler", "lags": 256, "flip": "7 deg"},
+        rows={"type": "waterfall", "input": "sampler", "interval": 300, "lags": 16},
     )
     live, recording = recorded(graph, tmp_path, "bridge", 270_000)
     record, again = reprocessed(graph, recording)
     assert (record["status"], record["pulses"]) == ("complete", 270_000)
     assert record["reprocess"]["stretches"] == 4
     assert record["warnings"] == [
-        "node 'sliced' is left out: the sums of type 'spectrum' cannot be merged"
+        "node 'rows' is left out: it joins its rows as they fill, so it must read the pulses in"
+        " order"
     ]
     for node, name in (("spectrum", "spectrum"), ("cosy", "spectrum"), ("times", "t1_s")):
         assert relative_error(again[node][name], live[node][name]) < 1e-4
@@ -172,6 +175,128 @@ def test_a_sweep_over_an_npz_with_gaps_gives_a_result_for_each_value(reprocessed
     assert not list((tmp_path / "again").glob(".copy*"))
 
 
+def replayed(path, **nodes):
+    tables = {name: table | {"input": "replay"} for name, table in nodes.items()}
+    return GraphFile({}, {"replay": {"type": "replay", "path": path, "rate": 200}, **tables})
+
+
+def single_pass(description):
+    graph = Graph()
+    for name, table in description.nodes.items():
+        graph.add(name, table["type"], **{k: v for k, v in table.items() if k != "type"})
+    return graph.run()
+
+
+@pytest.mark.parametrize(
+    "gaps",
+    [[], [5000, 32_767, 65_400, *range(98_304, 98_400)], range(0, 140_000, 97)],
+    ids=["unbroken", "gaps beside the cuts", "no full record"],
+)
+def test_sliced_records_equal_a_single_pass(reprocessed, tmp_path, gaps):
+    pairs = np.column_stack(simulated(AX, 0.12, 140_000))
+    pairs[list(gaps)] = np.nan
+    np.save(path := tmp_path / "pairs.npy", pairs)
+    graph = replayed(
+        path,
+        sliced={"type": "spectrum", "record": 300, "discard": 33_001},
+        dense={"type": "spectrum", "record": 250, "overlap": 0.8},
+        power={"type": "power-spectrum", "record": 100, "overlap": 0.3, "discard": 7},
+        several={"type": "resolutions", "records": [110, 700]},
+    )
+    (status, again), alone = reprocessed(graph, path), single_pass(graph)
+    assert status["reprocess"]["stretches"] == 5
+    assert again.keys() == alone.keys()
+    for node, result in alone.items():
+        assert again[node].pulses == result.pulses
+        for name, values in result.items():
+            np.testing.assert_allclose(again[node][name], values, rtol=1e-7, atol=1e-12)
+
+
+def test_relaxation_finds_its_lines_after_a_discard_of_several_stretches(reprocessed, tmp_path):
+    np.save(path := tmp_path / "pairs.npy", np.column_stack(simulated(AX, 0.12, 280_000)))
+    graph = replayed(path, times={"type": "relaxation", "lags": 256, "discard": 2**17})
+    again, alone = reprocessed(graph, path)[1]["times"], single_pass(graph)["times"]
+    assert relative_error(again["recovery"], alone["recovery"]) < 1e-4
+
+
+def test_the_manuals_estimator_runs_live_resumes_and_is_reprocessed(cli, reprocessed):
+    page = (ROOT / "docs/guides/python.md").read_text()
+    (code,) = [one for one in re.findall(r"```python\n(.*?)```", page, re.S) if "def add(" in one]
+    (cli.folder / "from_the_manual.py").write_text(code)
+    own = 'type = "from_the_manual:Autocorrelation"\ninput = "recorder"\nlags = 9\ndiscard = 1000'
+    unused = dict.fromkeys(["sampler", "correlator", "spectrum", "display"])
+    text = standard_graph(
+        "block = 900", **unused, recorder='type = "recorder"\ninput = "bridge"', own=own
+    )
+    graph = cli.graph(text)
+    cli("run", graph, "--pulses", 40_001)
+    resumed = cli("run", graph, "--pulses", 100_000, "--resume")
+    assert resumed.record["resumed_from"] == 40_001
+    assert len(set(resumed.pids.values())) == 4
+    recording = resumed.out / "recorder.sigmf-meta"
+    status, again = reprocessed(load_graph_file(cli.folder / graph), recording)
+    assert (status["reprocess"]["stretches"], status["warnings"]) == (3, [])
+
+    blocks = SigmfRecording(recording).blocks(0, 100_000, 100_000)
+    y = np.concatenate([block["response"] for block in blocks]).astype(complex)
+    expected = [np.mean(y[1000:] * y[1000 - lag : len(y) - lag].conj()) for lag in range(9)]
+    assert resumed.result("own")["pulses"] == again["own"].pulses == 99_000
+    for result in (resumed.result("own"), again["own"]):
+        assert relative_error(result["autocorrelation"], expected) < 1e-12
+
+
+CENTRED = """
+import stochnmr
+
+class Mean(stochnmr.SummingEstimator):
+    saved = ("total", "count")
+    total = count = 0
+
+    def add(self, block):
+        self.total += block["response"].sum(dtype=complex)
+        self.count += block.pulses
+
+    def estimate(self):
+        return {"mean": self.total / self.count}
+
+class Furthest(stochnmr.SummingEstimator):
+    saved = ("distance",)
+    distance = 0.0
+
+    def first_pass(self):
+        return stochnmr.FirstPass(Mean, {})
+
+    def add(self, block):
+        self.warn("seen")
+        distances = abs(block["response"] - self.first_pass_result["mean"])
+        self.distance = max(self.distance, distances.max())
+
+    def merge(self, other):
+        self.distance = max(self.distance, other.distance)
+
+    def estimate(self):
+        return {"distance": self.distance}
+
+class Unmergeable(Mean):
+    saved = ("total", "count", "table")
+    table = {}
+"""
+
+
+def test_a_users_first_pass_merge_warning_and_fault(reprocessed, tmp_path):
+    (tmp_path / "centred.py").write_text(CENTRED)
+    x, y = simulated(AX, 0.12, 100_000)
+    np.save(path := tmp_path / "pairs.npy", np.column_stack([x, y := y + np.arange(len(y)) / 1e4]))
+    graph = replayed(path, own={"type": "centred:Furthest"})
+    graph.folder = tmp_path
+    status, again = reprocessed(graph, path)
+    assert again["own"]["distance"] == pytest.approx(abs(y - y.mean()).max())
+    assert status["warnings"] == ["node 'own', first in pulses 0 to 32,768: seen"]
+    graph.set("own.type", "centred:Unmergeable")
+    with pytest.raises(RunError, match="node 'own': TypeError: unsupported operand"):
+        reprocessed(graph, path)
+
+
 def test_a_worker_that_is_killed_midway_changes_nothing(cli, cluster, long_recording, reprocessed):
     graph, doomed = cli.graph(GRAPH), cluster.add_worker()
     arguments = graph, long_recording, "--scheduler", cluster.address, "--out", "out"
@@ -235,6 +360,10 @@ class Doubler(Node):
         return block.replace(response=2 * block["response"])
 
 
+class Unsaved(SummingEstimator):
+    pass
+
+
 FIT = {"type": "correlator", "input": "bridge"}
 
 
@@ -248,6 +377,8 @@ FIT = {"type": "correlator", "input": "bridge"}
             [],
             "does not stand for 'own'",
         ),
+        ({"own": {"type": Estimator, "input": "bridge"}}, [], "not a SummingEstimator"),
+        ({"own": {"type": Unsaved, "input": "bridge"}}, [], "name its sums in `saved`"),
         ({"fit": FIT}, ["source.flip=1 deg,2 deg"], "'source' is not reprocessed"),
         ({"fit": FIT}, ["fit.lags=1,,2"], "a value is missing"),
         ({"fit": FIT, "fit-1": FIT}, ["fit.lags=1,2"], "would replace the node 'fit-1'"),

@@ -5,12 +5,12 @@ from numpy import fft
 from numpy.typing import ArrayLike
 
 from stochnmr.dsp.pairs import KernelEstimate, checked_pair, require_excitation
-from stochnmr.dsp.records import PARTS, Records
-from stochnmr.state import Stateful
+from stochnmr.dsp.partial_sums import PARTS, error_samples
+from stochnmr.dsp.records import RecordSums
 from stochnmr.stream import Array
 
 
-class SlicedRecords(Stateful):
+class SlicedRecords(RecordSums):
     """H(f) = sum Y conj X / sum |X|^2 over Hann-windowed records of `record` pulses.
 
     No record spans a gap, and an unfinished one waits for its remaining pulses. The window damps
@@ -20,8 +20,7 @@ class SlicedRecords(Stateful):
     saved = ("_records", "_cross", "_power", "_heard")
 
     def __init__(self, record: int, overlap: float = 0.5) -> None:
-        self._records = Records(record, overlap, signals=2)
-        self.record, self.hop = record, self._records.hop
+        super().__init__(record, overlap, signals=2)
         self._cross = np.zeros((PARTS, record), complex)
         self._power = np.zeros((PARTS, record))
         self._heard = np.zeros(record)
@@ -58,24 +57,26 @@ class SlicedRecords(Stateful):
         return y * x.conj(), np.abs(x) ** 2, np.abs(y[0]) ** 2
 
     def estimate(self) -> KernelEstimate:
-        """The kernel whose FFT is H."""
+        """Return the kernel of `record` lags whose FFT is H, in response per unit of excitation.
+
+        Before a record is full, it comes from the pulses so far, without a window or errors.
+        """
         crosses, powers, _ = self._sums()
         power = powers.sum(axis=0)
         require_excitation(power.sum())
         power += np.finfo(float).eps * power.mean()
         transfer = crosses.sum(axis=0) / power
-        parts = len(powers) if len(powers) > 1 else 0
-        misfit = (crosses[:parts] - transfer * powers[:parts]) / power
-        # A part that supplies a share s of the power pulls the estimate that far towards itself.
-        misfit /= np.sqrt(np.maximum(1 - powers[:parts] / power, np.finfo(float).eps))
-        rows: Array = fft.ifft(np.vstack([transfer, misfit]))
+        rows: Array = fft.ifft(np.vstack([transfer, error_samples(crosses, powers, total=power)]))
         rows = rows.real if self._records.held.dtype.kind == "f" else rows
         # The power in a few records is near zero here and there by chance.
-        measured = fft.fftshift(power / power.mean()) if parts >= 8 else None
+        measured = fft.fftshift(power / power.mean()) if len(powers) >= 8 else None
         return KernelEstimate(rows[0], rows[1:], self.pulses or self.waiting, measured)
 
     def coherence(self) -> Array:
-        """|sum Y conj X|^2 / (sum |X|^2 sum |Y|^2), at ascending frequencies."""
+        """Return |sum Y conj X|^2 / (sum |X|^2 sum |Y|^2), at `record` ascending frequencies.
+
+        It is the share of the response's power, from 0 to 1, that the excitation explains linearly.
+        """
         crosses, powers, heard = self._sums()
         both = powers.sum(axis=0) * heard
         shared = np.abs(crosses.sum(axis=0)) ** 2

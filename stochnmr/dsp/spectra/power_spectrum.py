@@ -7,26 +7,33 @@ from numpy import fft
 from numpy.typing import ArrayLike
 
 from stochnmr.dsp.pairs import checked
-from stochnmr.dsp.records import PARTS, Records
-from stochnmr.state import Stateful
+from stochnmr.dsp.partial_sums import PARTS, error_samples
+from stochnmr.dsp.records import RecordSums
 from stochnmr.stream import Array
 
 
 class PowerEstimate(NamedTuple):
-    """power[receiver, frequency], ascending, with samples of its error as a kernel has them."""
+    """A power spectrum from `pulses` pulses, in the square of the response's unit.
+
+    `power` has the shape (receivers, record), at ascending frequencies. `errors` has a further
+    first axis, over which its root sum of squares is the standard deviation of `power`.
+    """
 
     power: Array
     errors: Array
     pulses: int
 
 
-class PowerSpectrum(Stateful):
-    """S(f) = sum_m <y(n) conj y(n-m)> exp(-2 pi i f m), whose mean is the response's mean power."""
+class PowerSpectrum(RecordSums):
+    """Estimates S(f) = sum_m <y(n) conj y(n-m)> exp(-2 pi i f m) by Welch's method.
+
+    The mean of S over the frequencies is the response's mean power.
+    """
 
     saved = ("_records", "_sums")
 
     def __init__(self, record: int, overlap: float = 0.5, receivers: int = 1) -> None:
-        self._records = Records(record, overlap, receivers)
+        super().__init__(record, overlap, receivers)
         self._sums = np.zeros((PARTS, receivers, record))
 
     def update(self, response: ArrayLike, start: int | None = None) -> None:
@@ -41,13 +48,13 @@ class PowerSpectrum(Stateful):
         self._sums += np.roll(other._sums, self._records.merge(other._records), axis=0)
 
     def estimate(self) -> PowerEstimate:
+        """Return the mean periodogram or, before a record is full, that of the pulses so far."""
         records = self._records
         if not (whole := records.counts.sum()):
             power = np.abs(fft.fftshift(records.unfinished(), axes=-1)) ** 2 / records.waiting
             return PowerEstimate(power, self._sums[:0], records.waiting)
         sums = fft.fftshift(self._sums, axes=-1) / np.sum(records.window**2)
         power = sums.sum(axis=0) / whole
-        used = (records.counts > 0) & (records.counts < whole)
-        counts = records.counts[used, np.newaxis, np.newaxis]
-        errors = (sums[used] - counts * power) / np.sqrt(whole * (whole - counts))
+        used = records.counts > 0
+        errors = error_samples(sums[used], records.counts[used, np.newaxis, np.newaxis])
         return PowerEstimate(power, errors, records.pulses)

@@ -6,19 +6,19 @@ from pydantic import Field, model_validator
 
 from stochnmr.bounds import require_memory
 from stochnmr.errors import InputError
-from stochnmr.settings import BaseSettings, FilePath, Time
+from stochnmr.graph.summing import SummingSettings
+from stochnmr.settings import FilePath, Time
 from stochnmr.stream import Header
 from stochnmr.units import format_time
 
 _BYTES_EACH = 1024
 
 
-class CorrelatorSettings(BaseSettings):
+class CorrelatorSettings(SummingSettings):
     lags: int = Field(1024, ge=1, description="length of the kernel, in pulses; up to 2^20")
     method: Literal["least-squares", "correlation", "hadamard"] = Field(
         "least-squares", description="`correlation` is classical; `hadamard` needs a cyclic `mls`"
     )
-    discard: int = Field(0, ge=0, description="first pulses to leave out of the sums")
     ridge: float | None = Field(
         None, gt=0, description="regularisation, of the mean power; omit to let the data choose"
     )

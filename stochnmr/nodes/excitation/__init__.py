@@ -8,6 +8,8 @@ from stochnmr.nodes.excitation.rf import Rf
 from stochnmr.nodes.excitation.rf_settings import RfSettings
 from stochnmr.stream import Block, Header, seal
 
+__all__ = ["Excitation"]
+
 
 class Excitation(Source):
     """Makes a seeded train of random pulses, each a flip angle in radians."""

@@ -8,7 +8,7 @@ import numpy as np
 from stochnmr.details import Details
 from stochnmr.dsp.excitation import sequences, waveforms
 from stochnmr.errors import InputError, blaming
-from stochnmr.nodes._positions import offset_of
+from stochnmr.nodes._checks import offset_of
 from stochnmr.nodes.excitation.rf_settings import MAX_PERIOD, RfSettings
 from stochnmr.stream import Array, Header
 

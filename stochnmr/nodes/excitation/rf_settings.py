@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from stochnmr.dsp.excitation.shift_register import is_maximal
 from stochnmr.formats.recordings.text_tables.dialect import DecimalMark
-from stochnmr.nodes._positions import Range
+from stochnmr.nodes._checks import Range
 from stochnmr.settings import Angle, BaseSettings, FilePath
 
 MAX_PERIOD = 2**24

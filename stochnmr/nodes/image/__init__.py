@@ -1,18 +1,22 @@
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from stochnmr.dsp.imaging.encoding import direction_fault, gradient_fault
 from stochnmr.errors import InputError, NoEstimateError
-from stochnmr.graph.node import Estimator
-from stochnmr.nodes._pair_input import require_pulses_after
-from stochnmr.nodes._second_input import require_channel, set_warning, warn_unless_white
+from stochnmr.graph.summing import SummingEstimator
+from stochnmr.nodes._checks import (
+    require_channel,
+    warn_unless_white,
+)
 from stochnmr.nodes.image.settings import ImageSettings
 from stochnmr.stream import Block, Header, Result
 from stochnmr.units import format_time
 
+__all__ = ["Image"]
 
-class Image(Estimator):
+
+class Image(SummingEstimator):
     """Reconstructs an image of 1 to 3 axes from pulses under varying gradients."""
 
     Settings = ImageSettings
@@ -25,7 +29,6 @@ class Image(Estimator):
         settings = self.settings
         header.require("excitation")
         require_channel(header, "gradient")
-        require_pulses_after(settings.discard, self.run.pulses)
         self._encoding = settings.encoding(header)
         if settings.method == "correlation":
             warn_unless_white(self, header, "least squares would allow for that")
@@ -46,7 +49,7 @@ class Image(Estimator):
             fault, is_fatal = gradient_fault(self._encoding, np.minimum(reach, 1), folds=False)
             if is_fatal:
                 raise InputError(fault)
-            set_warning(self, "gradient", fault)
+            self.warn(fault, "gradient")
         return header.replace(step=self._step(header.repetition_time), channels=("image", "fov_m"))
 
     def _step(self, period: float) -> str:
@@ -65,28 +68,33 @@ class Image(Estimator):
         from stochnmr.dsp.imaging.imager import Imager  # finufft is not needed to check a graph
 
         one = self.settings
-        options = one.model_dump(include={"ridge", "discard", "threads"})
+        options = one.model_dump(include={"ridge", "threads"}) | {"discard": self.first_summed}
         self._imager = Imager(self._encoding, one.method, window=one.pulses_kept, **options)
         self._imager.compile()
+        self.lead_in = self._imager.lead_in
+
+    def settings_for_stretches(self) -> dict[str, Any]:
+        if not (kept := self.settings.pulses_kept):
+            return {}
+        self.warn(
+            f"it uses correlation: its least squares would hold only the last {kept:,} pulses"
+        )
+        return {"method": "correlation", "window": None}
 
     def process(self, block: Block) -> None:
         gate = block.get("gate") if self.settings.gated else None
         arrays = block["excitation"], block["response"], block["gradient"], gate
         self._imager.update(*arrays, block.start)
 
-    def snapshot(self, final: bool) -> Callable[[], Result]:
-        solve, encoding = self._imager.snapshot(), self._encoding
-        is_fit = self.settings.method == "least-squares"
-
-        def estimate() -> Result:
-            found = solve(final)
-            if final or found.pulses > encoding.memory:
-                fault, is_fatal = gradient_fault(encoding, found.reach, is_fit)
-                if not fault and found.pulses > encoding.memory:
-                    fault = direction_fault(encoding, found.k_squares)
-                set_warning(self, "gradient", None if is_fatal and final else fault)
-                if is_fatal:
-                    raise NoEstimateError(fault)
-            return Result(found.arrays(encoding, self._is_gated), pulses=found.pulses)
-
-        return estimate
+    def estimate(self) -> Result:
+        encoding, final = self._encoding, self.is_final_estimate
+        found = self._imager.snapshot()(final)
+        if final or found.pulses > encoding.memory:
+            is_fit = self.settings.method == "least-squares"
+            fault, is_fatal = gradient_fault(encoding, found.reach, is_fit)
+            if not fault and found.pulses > encoding.memory:
+                fault = direction_fault(encoding, found.k_squares)
+            self.warn(None if is_fatal and final else fault, "gradient")
+            if is_fatal:
+                raise NoEstimateError(fault)
+        return Result(found.arrays(encoding, self._is_gated), pulses=found.pulses)

@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 from stochnmr.bounds import require_memory
 from stochnmr.dsp.imaging.encoding import Encoding
 from stochnmr.errors import InputError
-from stochnmr.nodes._second_input import MAX_BYTES
+from stochnmr.graph.summing import SummingSettings
+from stochnmr.nodes._checks import MAX_BYTES
 from stochnmr.settings import BaseSettings, Frequency, Time
 from stochnmr.spatial_units import Length
 from stochnmr.stream import Header
@@ -24,7 +25,7 @@ class Shifts(BaseSettings):
     points: int = Field(16, ge=2, le=1024, description="in each voxel's spectrum")
 
 
-class ImageSettings(BaseSettings):
+class ImageSettings(SummingSettings):
     matrix: tuple[Annotated[int, Field(ge=1, le=4096, strict=True)], ...] = Field(
         min_length=1, max_length=3, description="voxels along x, y and z, for 1 to 3 axes"
     )
@@ -49,7 +50,6 @@ class ImageSettings(BaseSettings):
     ridge: float | None = Field(
         None, gt=0, description="of the mean density in k-space, in place of the Wiener filter"
     )
-    discard: int = Field(0, ge=0, description="first pulses to leave out of the sums")
     threads: int = Field(1, ge=1, le=256, description="for the non-uniform FFT")
 
     @model_validator(mode="after")

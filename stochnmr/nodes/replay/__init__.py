@@ -22,6 +22,8 @@ from stochnmr.nodes.replay.recorded_stream import means_of, open_stream, replaye
 from stochnmr.settings import BaseSettings, FilePath, Frequency
 from stochnmr.stream import Block, Header, seal
 
+__all__ = ["Replay"]
+
 
 class Replay(Source):
     """Streams a recording, in place of excitation, bridge and sampler."""
@@ -44,6 +46,7 @@ class Replay(Source):
         conjugate: Conjugate = None
 
     settings: Settings
+    reads_recording = True
     saved = ("_next", "_means")
 
     def open(self) -> Header:

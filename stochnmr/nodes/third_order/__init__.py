@@ -7,15 +7,17 @@ from stochnmr.details import REAL_KINDS
 from stochnmr.dsp.nonlinear.batches import batch_size
 from stochnmr.dsp.nonlinear.grid import Grid
 from stochnmr.errors import InputError
+from stochnmr.nodes._checks import offset_of
 from stochnmr.nodes._higher_order import (
     MAX_BYTES,
     PRODUCTS_A_SECOND,
     HigherOrder,
     column,
 )
-from stochnmr.nodes._positions import offset_of
 from stochnmr.nodes.third_order.settings import QUANTA, SectionSettings
 from stochnmr.stream import Array, Block, Header, Result
+
+__all__ = ["ThirdOrderNode"]
 
 if TYPE_CHECKING:
     from stochnmr.dsp.nonlinear.sections import Section
@@ -147,7 +149,7 @@ class ThirdOrderNode(HigherOrder):
             self._section(),
             self.settings.first_order_lags,
             inputs=2 if self._partner else 1,
-            discard=self.settings.discard,
+            discard=self.first_summed,
         )
 
     def _section(self) -> "Section":
@@ -171,9 +173,10 @@ class ThirdOrderNode(HigherOrder):
         partner = column(block["excitation"], self._partner) if self._partner else None
         self._sums.update(*self._pair(block), block.start, partner)
 
-    def _result(self, sums: "ThirdOrder", settings: SectionSettings) -> tuple[Result, list[str]]:
+    def estimate(self) -> Result:
         from stochnmr.nodes.third_order.arrays import arrays_of
 
-        found = sums.estimate()
-        arrays = arrays_of(found, sums.section, settings, self._header, self._multiplets)
-        return Result(arrays, pulses=found.pulses), found.doubts
+        found, section = self._sums.estimate(), self._sums.section
+        arrays = arrays_of(found, section, self.settings, self._header, self._multiplets)
+        self._warn_of(found.doubts)
+        return Result(arrays, pulses=found.pulses)

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from stochnmr.nodes._checks import Range
 from stochnmr.nodes._higher_order import ChannelChoice
-from stochnmr.nodes._positions import Range
 from stochnmr.settings import Angle, Frequency, Time
 
 QUANTA: dict[str, Literal[0, 2]] = {"zero-quantum": 0, "double-quantum": 2}
