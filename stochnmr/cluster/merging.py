@@ -15,7 +15,10 @@ from stochnmr.stream import Array, Result
 
 
 class Merger:
-    """One pass over a recording. The order of merging is fixed, so workers do not matter."""
+    """Makes one pass over a recording, and holds the merged sums of each estimator.
+
+    Stretches are merged in their order, so the result does not depend on the workers.
+    """
 
     def __init__(self, job: Job) -> None:
         self.plan = plan = job.plan()
@@ -43,6 +46,7 @@ class Merger:
         stretches: list[range],
         waiting: Callable[[int], None],
     ) -> None:
+        """Have the pool sum `stretches`, and merge them. `waiting` is as for `Pool.map`."""
         spares = {name: self._job.started(self.plan, name) for name in self._summing}
         parts = pool.map(partial(sum_stretch, self._job, recording), stretches, waiting)
         for stretch, part in zip(stretches, parts, strict=False):
@@ -57,7 +61,7 @@ class Merger:
                 self.warnings.setdefault(name, f"{where}: {warning}")
 
     def results(self) -> Iterator[tuple[str, Result | InputError | RunError]]:
-        """Each estimator's result, or why it has none."""
+        """Yield each estimator's name with its result, or with the error that prevents one."""
         found: dict[str, Result] = {}
         for name, node in self.nodes.items():
             inputs = () if name in self._summing else self.plan.nodes[name].inputs

@@ -1,4 +1,4 @@
-"""Dask's workers: a scheduler's, or those of a cluster that is started on loopback."""
+"""A connection to Dask's workers: those of a scheduler, or of a cluster started on loopback."""
 
 import contextlib
 import itertools
@@ -36,7 +36,7 @@ _LOCAL_CONFIG = {
 
 @dataclass(frozen=True)
 class Cluster:
-    """The address of a scheduler, or else the size of a local cluster."""
+    """Which workers to use: the address of a scheduler, or else the size of a local cluster."""
 
     scheduler: str | None = None
     workers: int | None = None
@@ -61,6 +61,8 @@ def dask_setup(worker: object) -> None:
 
 
 class Pool(contextlib.ExitStack):
+    """A client of the cluster. Leaving it as a context disconnects, and ends a local cluster."""
+
     def __init__(self, cluster: Cluster, stop: Stop) -> None:
         super().__init__()
         self._stop = stop
@@ -104,9 +106,10 @@ class Pool(contextlib.ExitStack):
     def map(
         self, work: Callable[[range], T], stretches: Iterable[range], waiting: Callable[[int], None]
     ) -> Iterator[T]:
-        """Results in order, until a stop. Only a few are under way, so that memory stays flat.
+        """Yield what `work` gives for each stretch, in their order, until a stop is requested.
 
-        `waiting` is called now and then with the number of workers.
+        Only a few stretches are under way at a time, so that memory stays flat. `waiting` is called
+        now and then with the number of workers.
         """
         pending: deque[Any] = deque()
         unsent = iter(stretches)

@@ -14,7 +14,7 @@ _WRITE_SECONDS = 0.25
 
 
 class Progress:
-    """`facts` go into the record under "reprocess"."""
+    """Keeps run.json and the terminal up to date. `facts` go into run.json under "reprocess"."""
 
     def __init__(
         self, name: str, merger: Merger, folder: ClaimedFolder, facts: dict[str, Any]
@@ -30,14 +30,16 @@ class Progress:
         self._began, self._next_write = time.monotonic(), 0.0
 
     def note(self, workers: int) -> None:
+        """Take the present number of workers, and show the status if it is time to."""
         self.facts["workers"] = workers
         if (now := time.monotonic()) >= self._next_write:
             self._next_write = now + _WRITE_SECONDS
-            record = self.record("running")
-            self._folder.write_status(record)
-            self.terminal.show(record)
+            contents = self.status("running")
+            self._folder.write_status(contents)
+            self.terminal.show(contents)
 
-    def record(self, status: RunState, error: str | None = None) -> dict[str, Any]:
+    def status(self, status: RunState, error: str | None = None) -> dict[str, Any]:
+        """Return the contents of run.json, with `status` as the word for how the run stands."""
         merger, seconds = self.merger, time.monotonic() - self._began
         counts = {"pulses": merger.pulses, "lost": merger.lost, "restarts": 0}
         counts_and_rate = {**counts, "rate": round(merger.pulses / seconds, 1)}

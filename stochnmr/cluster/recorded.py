@@ -22,17 +22,18 @@ from stochnmr.nodes.replay.recorded_stream import open_stream
 
 @dataclass(frozen=True)
 class Seekable:
-    """An NPY file if there are `choices` of its columns, and otherwise a recorder's SigMF."""
+    """A file that workers can seek in: NPY if there are `choices` of columns, or else SigMF."""
 
     path: Path
     choices: Mapping[str, Choice] = field(default_factory=dict)
 
     def open(self) -> NpyRecording | SigmfRecording:
+        """Return a reader of the file, which gives any range of pulses as blocks."""
         return NpyRecording(self.path, self.choices) if self.choices else SigmfRecording(self.path)
 
 
 class Recorded:
-    """Any recording that `replay` reads, given that node's `settings` but for the path."""
+    """A recording in any format that `Replay` reads, opened with that node's `settings`."""
 
     def __init__(self, path: Path, settings: Mapping[str, Any], folder: Path, run: RunSettings):
         self.path = path = path.resolve()
@@ -56,10 +57,11 @@ class Recorded:
 
     @property
     def warnings(self) -> list[str]:
+        """The warnings that reading the recording has given so far."""
         return list(self._replay.warnings.values())
 
     def copy(self, folder: Path, stop: Stop) -> Seekable:
-        """Read it through once, into a SigMF recording in `folder`."""
+        """Read the recording through once, and write it as SigMF in `folder`."""
         self._replay.start()
         writer = SigmfWriter(folder / "copy", self.header, "copy", None)
         try:
@@ -73,7 +75,7 @@ class Recorded:
 
 
 def _is_conjugated_already(replay: Any, original: Path) -> bool:
-    """True of what a recorder wrote behind a replay of `original` that has the key `conjugate`."""
+    """Whether the file is a recorder's copy of `original`, made after `conjugate` was applied."""
     channels = conjugate_channels(replay)
     if not channels or replay.path == original.expanduser().resolve():
         return False

@@ -17,7 +17,10 @@ Tables = dict[str, dict[str, Any]]
 
 
 class Rewiring:
-    """The recording stands for a bridge or source, and for the nodes from there to a recorder."""
+    """Puts a recording in the place of the nodes that made it.
+
+    Those are a bridge or source and, if the graph has a recorder, the nodes from there to it.
+    """
 
     def __init__(self, description: GraphFile, recording: Path) -> None:
         with blaming(description.origin):
@@ -50,7 +53,11 @@ class Rewiring:
         return [before] if is_origin else [*self._chain(before), before]
 
     def tables(self, header: Header) -> Tables:
-        """Of the nodes after the recording, which has this header and the name of its origin."""
+        """Return the tables of the nodes that can run on a recording with this header.
+
+        They know the recording by the name of `origin`. Each estimator that is left out adds a
+        warning.
+        """
         tables: Tables = {}
         for name, node in self._nodes.items():
             if not node.is_estimator:

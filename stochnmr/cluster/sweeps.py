@@ -16,7 +16,7 @@ Sweep = tuple[str, list[Any]]
 
 
 def parse_sweep(text: str) -> Sweep:
-    """Key and values of "NODE.KEY=A,B,C" or, for values that hold commas, "NODE.KEY=[A, B]"."""
+    """Split "NODE.KEY=A,B,C" into key and values. Values with commas go in a list, "[A, B]"."""
     key, values = parse_assignment(text)
     if not isinstance(values, list):
         parts = text.partition("=")[2].split(",")

@@ -26,7 +26,7 @@ from stochnmr.runtime.status import RunState
 from stochnmr.settings import read_settings
 from stochnmr.stream import Result
 
-# What [run] says of the spectrometer. The rest is about acquiring.
+# The keys of [run] that describe the spectrometer. The others apply only to a live run.
 _KEPT_KEYS = ("repetition_time", "spectrometer_frequency", "carrier")
 
 
@@ -37,7 +37,10 @@ def prepare(
     rate: str | None,
     pulses: int | None,
 ) -> tuple[Job, Recorded, dict[str, Any], list[str]]:
-    """The job, its recording, the swept values of each node, and warnings."""
+    """Check the graph against the recording at `path`, before any worker starts.
+
+    Returns the job, the opened recording, the swept values of each node, and warnings.
+    """
     rewiring = Rewiring(description, path)
     origin, run = rewiring.origin, {k: v for k, v in description.run.items() if k in _KEPT_KEYS}
     is_replay = origin.node_class.reads_recording
@@ -62,6 +65,10 @@ def reprocess(
     out: Path | None = None,
     force: bool = False,
 ) -> None:
+    """Run the graph's estimators on the recording at `path`, and save a run's folder in `out`.
+
+    After a stop or a failure, what has been merged so far is saved.
+    """
     job, recorded, values, warnings = prepare(description, path, sweeps, rate, pulses)
     with blaming(description.origin):
         merger = Merger(job)
@@ -94,7 +101,7 @@ def reprocess(
 
 
 def _copied(recorded: Recorded, folder: ClaimedFolder, stop: Stop, pool: Pool) -> Seekable:
-    """The copy lasts as long as the pool."""
+    """Copy the recording to a scratch folder, which is removed when the pool closes."""
     scratch = pool.enter_context(contextlib.closing(ScratchFolder(folder.path)))
     return recorded.copy(scratch.path, stop)
 
@@ -137,11 +144,11 @@ def _save(progress: Progress, folder: ClaimedFolder, stop: Stop, failure: Except
             terminal.show_tallest_peak(name, result)
         is_whole = merger.pulses + merger.lost == progress.length
         status: RunState = "failed" if failure else "complete" if is_whole else "stopped"
-        folder.write_status(record := progress.record(status, str(failure) if failure else None))
+        folder.write_status(contents := progress.status(status, str(failure) if failure else None))
     except OSError as error:
         raise RunError(f"{folder.path} cannot be written to: {error.strerror}") from None
-    terminal.warn(record["warnings"], is_final=True)
+    terminal.warn(contents["warnings"], is_final=True)
     terminal.say(f"Results: {folder.path}")
-    terminal.say(f"{status.capitalize()}: {summary(record)}")
+    terminal.say(f"{status.capitalize()}: {summary(contents)}")
     if failure:
         raise failure if isinstance(failure, InputError | RunError) else RunError(failure)

@@ -22,11 +22,15 @@ _TABLES = ("run", "nodes", "hosts")
 
 @dataclass
 class GraphFile:
+    """The tables [run], [nodes.NAME] and [hosts.NAME] of a graph, as plain, unchecked values."""
+
     run: dict[str, Any] = field(default_factory=dict)
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: The file's name without its suffix, after which a new run's folder is named.
     name: str = "graph"
-    #: What messages call it, and the folder that its paths are relative to.
+    #: What error messages call the graph, such as the path that the user gave.
     origin: str = ""
+    #: The folder that its paths are relative to.
     folder: Path = field(default_factory=Path.cwd)
     hosts: dict[str, Any] = field(default_factory=dict)
 
@@ -55,7 +59,7 @@ def _existing_key(place: Any, key: str, dotted_key: str) -> str | int:
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
-    """Key and value of "NODE.KEY=VALUE". The value is TOML, in which text needs no quotes."""
+    """Split "NODE.KEY=VALUE" into key and value. The value is TOML, but text needs no quotes."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise InputError(f"{text!r} should be NODE.KEY=VALUE")
@@ -81,7 +85,7 @@ def _hint(text: str, error: str) -> str:
 
 
 def _loaded(text: str) -> dict[str, Any]:
-    """TOML, in which a line that a word processor has broken gets its plain characters back."""
+    """Parse TOML, undoing a word processor's quotes and spaces in any line that fails."""
     lines = text.split("\n")
     while True:
         try:
@@ -95,7 +99,7 @@ def _loaded(text: str) -> dict[str, Any]:
 
 
 def _lowered(table: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
-    """With these keys in lower case, unless the table has them both ways."""
+    """Put these keys of the table in lower case, unless it has them both ways."""
     spelt = [key.lower() for key in table]
     return {
         key.lower() if key.lower() in keys and spelt.count(key.lower()) == 1 else key: value

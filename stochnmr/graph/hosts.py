@@ -15,6 +15,8 @@ from stochnmr.transports.sockets import PORTS_PER_HOST, Network
 
 
 class Host(BaseSettings):
+    """The keys of one [hosts.NAME] table."""
+
     address: IPv4Address = Field(description="at which the other hosts reach this one")
     port: int = Field(
         5600, ge=1, le=65535 - PORTS_PER_HOST, description=f"the first of {PORTS_PER_HOST} ports"
@@ -25,19 +27,24 @@ class Host(BaseSettings):
 
 @dataclass(frozen=True)
 class Hosts:
-    """The first host leads, and runs every node that no other names. There may be none."""
+    """The hosts of a graph, by name. There are none if it runs on one machine."""
 
     tables: Mapping[str, Host]
 
     @property
     def leader(self) -> str:
+        """The name of the first host, which leads the run, or "" if there are no hosts."""
         return next(iter(self.tables), "")
 
     def of(self, node: str) -> str:
+        """The name of the host on which `node` runs: the one that lists it, or else the leader."""
         return next((name for name, host in self.tables.items() if node in host.nodes), self.leader)
 
     def network(self, name: str | None, key_file: Path | None) -> Network | None:
-        """As the host `name` sees it. Its secret key is in `key_file`, by default NAME.key."""
+        """The address and keys with which the host `name` connects, or None without hosts.
+
+        Its secret key is read from `key_file`, which is NAME.key by default.
+        """
         if name is None and self.tables:
             raise InputError(
                 f"the graph spans the hosts {', '.join(self.tables)}: say which this is with"
@@ -56,6 +63,7 @@ class Hosts:
 
 
 def read_hosts(tables: Mapping[str, Any], nodes: Sequence[str]) -> Hosts:
+    """Check the [hosts] tables of a graph that has these `nodes`."""
     hosts: dict[str, Host] = {}
     for name, table in tables.items():
         with blaming(f"host {name!r}"):

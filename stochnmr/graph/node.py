@@ -27,6 +27,7 @@ class Node(Stateful):
     Settings: ClassVar[type[Any]] = BaseSettings
     #: The names of its inputs. `open` and `process` get an argument for each, in this order.
     inputs: ClassVar[tuple[str, ...]] = ("input",)
+    #: The kinds of data that it takes, and the kind that it passes on: "blocks" or "results".
     accepts: ClassVar[tuple[Kind, ...]] = ("blocks",)
     gives: ClassVar[Kind | None] = "blocks"
     #: True of a bridge: it sets the pace, and at a stop it drops what it has not yet played.
@@ -45,10 +46,11 @@ class Node(Stateful):
     reads_recording: ClassVar[bool] = False
 
     settings: Any
-    #: The run's folder, which a run from Python lacks, and a name that outlasts a resume.
+    #: The run's folder. A run from Python has none.
     folder: Path | None = None
+    #: The run's identifier, which a resume keeps.
     run_id = ""
-    #: In a resumed run, the pulse index up to which the checkpoint holds what it had sent.
+    #: In a resumed run, the index of the pulse after the last one that this node had sent.
     resumed_from = 0
     #: True of a source whose every pulse depends on how many it gives, as when it removes their
     #: mean. A resume that changes that number then starts from pulse 0. Known after `open`.
@@ -57,14 +59,15 @@ class Node(Stateful):
     stop = Stop()
     #: Files that it writes in that folder, beside an estimator's result. Known after `open`.
     files: tuple[str, ...] = ()
-    #: What it needs for itself alone, such as a file elsewhere. Known after `open`.
+    #: Names of what no other node may use, such as a device or a file. Known after `open`.
     exclusive: tuple[str, ...] = ()
     #: Seconds for which it may work on one block, if it needs more than the run's `timeout`.
     patience = 0.0
     #: The pulses before this index are left out on purpose, and so do not count as lost.
     kept_from = 0
-    #: The pulse index at which it next wants `review` called, and the source's keys it may set.
+    #: The pulse index at which `review` is next called, if ever.
     next_review: int | None = None
+    #: The keys of its source that `review` may change.
     steers: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, name: str, settings: Any, run: RunSettings) -> None:
@@ -73,6 +76,7 @@ class Node(Stateful):
         self.run = run
         #: Figures to show for this node in run.json.
         self.report: dict[str, Any] = {}
+        #: The present warnings, by topic. `warn` changes them.
         self.warnings: dict[str, str] = {}
 
     @property
@@ -86,7 +90,7 @@ class Node(Stateful):
         return first.replace(step=f"{self.name} ({type(self).__name__})", channels=())
 
     def earlier_faults(self, table: Mapping[str, Any], report: Mapping[str, Any]) -> list[str]:
-        """At a resume, a warning for each way in which the version that began the run erred.
+        """At a resume, return a warning for each known fault of the version that began the run.
 
         `table` holds this node's settings as that version stored them, and `report` what run.json
         said of the node, if it is there. It is called after `open`.
@@ -101,7 +105,10 @@ class Node(Stateful):
         raise NotImplementedError(f"{type(self).__name__} needs a `process` method")
 
     def review(self, effective: int) -> dict[str, Any]:
-        """New settings for its source, to hold from pulse `effective` on. Moves `next_review`."""
+        """Return changes to its source's settings, which hold from pulse `effective` on.
+
+        It is called when the stream reaches `next_review`, and must advance that or set it to None.
+        """
         return {}
 
     def finish(self) -> Block | None:
@@ -109,7 +116,7 @@ class Node(Stateful):
         return None
 
     def close(self) -> None:
-        """Release what `start` took. Called after a failure too."""
+        """Release what `start` took. It is called after a failure too."""
 
     def is_needed_after(self, recording: Header) -> bool:
         """Whether `reprocess` must run this transparent node on a recording made before it.
@@ -130,7 +137,7 @@ class Node(Stateful):
 
 
 class Source(Node):
-    """Makes blocks. Override `blocks`."""
+    """The base of nodes that have no input and make pulses. Override `blocks`."""
 
     inputs = ()
     #: How many pulses it has, if it knows by the end of `start`.
@@ -140,12 +147,12 @@ class Source(Node):
         return self.run.header(steps=(f"{self.name} ({type(self).__name__})",))
 
     def blocks(self, size: int) -> Iterator[Block]:
-        """Blocks from pulse 0 on, best of `size` pulses. The run takes as many as it needs."""
+        """Yield blocks from pulse 0 on, ideally of `size` pulses. The run takes what it needs."""
         raise NotImplementedError(f"{type(self).__name__} needs a `blocks` method")
 
 
 class Estimator(Node):
-    """Keeps sums in `process`, and turns them into named arrays in `estimate`."""
+    """The base of nodes that give results. It takes data in `process`, and works in `estimate`."""
 
     gives = "results"
     #: The `kind` of its results, which chooses their view. Without one, the arrays' names do.
@@ -172,7 +179,7 @@ class Estimator(Node):
 
 
 class Viewer(Node):
-    """Shows the latest from any number of inputs. Nothing waits for it, and it may skip."""
+    """The base of displays, which take any number of inputs. Nothing waits for one: it skips."""
 
     accepts = ("blocks", "results")
     gives = None
@@ -181,17 +188,19 @@ class Viewer(Node):
 
     @property
     def is_watched(self) -> bool:
+        """Whether anyone is looking. While nobody is, estimators solve less often."""
         return True
 
     def show(self, source: str, latest: Block | Result) -> None:
+        """Display the latest block or result of the input node named `source`."""
         raise NotImplementedError
 
-    def show_status(self, record: Mapping[str, Any]) -> None:
+    def show_status(self, status: Mapping[str, Any]) -> None:
         """Take the state of the whole run, as run.json holds it."""
 
 
 def open_node(node: Node, headers: Sequence[Header]) -> Header:
-    """The header of a node's output."""
+    """Open a node on the headers of its inputs, and return the header of its output."""
     header = node.open(*headers)
     if not isinstance(header, Header):
         raise InputError("its `open` method must return a Header")

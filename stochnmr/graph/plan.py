@@ -20,6 +20,8 @@ _MAX_BLOCK_BYTES = 2**30
 
 @dataclass(frozen=True)
 class NodePlan:
+    """One node's checked table: all that is needed to build the node."""
+
     name: str
     type_name: str
     node_class: type[Node]
@@ -31,10 +33,12 @@ class NodePlan:
 
     @property
     def is_viewer(self) -> bool:
+        """Whether the node is a display, for which nothing waits."""
         return issubclass(self.node_class, Viewer)
 
     @property
     def is_estimator(self) -> bool:
+        """Whether the node gives results."""
         return issubclass(self.node_class, Estimator)
 
     @property
@@ -43,9 +47,11 @@ class NodePlan:
         return list(_paths_in(self.settings.model_dump()))
 
     def build(self, run: RunSettings) -> Node:
+        """Make a new instance of the node, which is not yet opened."""
         return self.node_class(self.name, self.settings, run)
 
     def changed(self, key: str, value: Any) -> "NodePlan":
+        """Return a copy with one setting changed, and all of them checked again."""
         table = {**self.table, key: value}
         settings = read_settings(self.node_class.Settings, table, self.folder)
         return dataclasses.replace(self, table=table, settings=settings)
@@ -67,6 +73,7 @@ class Role:
     sets_the_pace: bool
     #: True if it may have made pulses that a stop leaves unplayed.
     runs_ahead: bool
+    #: True if any node of the graph is a real instrument.
     has_instrument: bool
 
 
@@ -84,12 +91,15 @@ class Plan:
     hosts: Hosts
 
     def consumers(self, name: str) -> list[NodePlan]:
+        """The nodes that have `name` among their inputs."""
         return [node for node in self.nodes.values() if name in node.inputs]
 
     def is_lossless(self, source: str, target: str) -> bool:
+        """Whether `target` must get every message of `source`. Results and displays may skip."""
         return self.nodes[source].node_class.gives == "blocks" and not self.nodes[target].is_viewer
 
     def role(self, name: str) -> Role:
+        """Work out how the node `name` stands to the graph's bridges and sources."""
         node = self.nodes[name]
         feeds_a_bridge = any(map(self._leads_to_a_bridge, self.consumers(name)))
         return Role(
@@ -99,14 +109,16 @@ class Plan:
         )
 
     def sources_of(self, name: str) -> list[str]:
+        """The names of the sources from which `name` is fed, or its own if it is a source."""
         inputs = self.nodes[name].inputs
         return sorted({source for one in inputs for source in self.sources_of(one)}) or [name]
 
     def takes_results(self, name: str) -> bool:
+        """Whether the node `name` is fed by estimators, and not with pulses."""
         return any(self.nodes[one].node_class.gives == "results" for one in self.nodes[name].inputs)
 
     def counters(self) -> list[str]:
-        """The nodes whose count is the run's: those at which the streams of blocks end."""
+        """The nodes at which streams of blocks end. Their count of pulses is the run's."""
         return [
             name
             for name, node in self.nodes.items()

@@ -14,14 +14,14 @@ _BUILT_IN_PACKAGE = "stochnmr.nodes"
 
 
 def built_in_types() -> dict[str, str]:
-    """The module of each built-in type, which is named after it."""
+    """Map each built-in type to its module in `stochnmr.nodes`, which is named after it."""
     modules = pkgutil.iter_modules([str(Path(__file__).parents[1] / "nodes")])
     names = [module.name for module in modules if not module.name.startswith("_")]
     return {name.replace("_", "-"): f"{_BUILT_IN_PACKAGE}.{name}" for name in names}
 
 
 def known_types() -> dict[str, str]:
-    """Where each type is: those built in, then the "module:Class" of installed packages."""
+    """Map each type to its place: a built-in's module, or an installed package's "module:Class"."""
     from importlib.metadata import entry_points
 
     built_in, installed = built_in_types(), entry_points(group=ENTRY_POINT_GROUP)

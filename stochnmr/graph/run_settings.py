@@ -8,13 +8,16 @@ from stochnmr.errors import InputError
 from stochnmr.settings import BaseSettings, Frequency, Shift, Time
 from stochnmr.stream import Header
 
+#: The pulses in a block of a run that goes as fast as it can.
 UNPACED_BLOCK = 65536
-# One for each picture. Shorter ones would show nothing sooner, and each wakes every node.
+# One block for each frame of a display. Shorter ones show nothing sooner, and wake every node.
 PACED_BLOCK_SECONDS = 0.05
 INSTRUMENT_BLOCK_SECONDS = 0.25
 
 
 class RunSettings(BaseSettings):
+    """The keys of the [run] table, which hold for all nodes."""
+
     repetition_time: Time | None = Field(None, gt=0, description="time from pulse to pulse")
     pulses: int | None = Field(None, ge=1, description="how many; omit to run until stopped")
     block: int | None = Field(None, ge=1, le=2**24, description="pulses in each message")
@@ -38,7 +41,7 @@ class RunSettings(BaseSettings):
         )
 
     def block_size(self, repetition_time: float, has_instrument: bool) -> int:
-        """Large for throughput, unless paced: then short for latency."""
+        """The pulses in a block: `block`, or else few in a paced run and many in any other."""
         if self.block or not (self.realtime or has_instrument):
             return self.block or UNPACED_BLOCK
         seconds = PACED_BLOCK_SECONDS if self.realtime else INSTRUMENT_BLOCK_SECONDS

@@ -51,6 +51,7 @@ def make_plan(description: GraphFile, *, has_folder: bool = True) -> Plan:
 
 
 def plan_node(name: str, table: Mapping[str, Any], folder: Path) -> NodePlan:
+    """Check one node's table, whose paths and modules are relative to `folder`."""
     values = dict(table)
     if "type" not in values:
         raise InputError("key 'type': this setting is required; `stochnmr nodes` lists the types")
@@ -117,6 +118,7 @@ def _check_file_names(plan: Plan) -> None:
 
 
 def check_inputs(node: NodePlan, nodes: Mapping[str, NodePlan]) -> None:
+    """Refuse inputs that do not exist, or that give a kind of data the node does not take."""
     for name in node.inputs:
         if name not in nodes:
             others = [other for other in nodes if other != node.name]
@@ -130,6 +132,7 @@ def check_inputs(node: NodePlan, nodes: Mapping[str, NodePlan]) -> None:
 
 
 def inputs_first(nodes: Mapping[str, NodePlan]) -> list[str]:
+    """Order the names so that each node comes after its inputs. A cycle is refused."""
     try:
         sorter = TopologicalSorter({name: node.inputs for name, node in nodes.items()})
         return list(sorter.static_order())

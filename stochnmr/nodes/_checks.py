@@ -29,6 +29,7 @@ def require_sampled_pair(header: Header) -> None:
 
 
 def require_sampled_response(header: Header) -> None:
+    """Refuse a stream that lacks a response, or still has several ADC samples for each pulse."""
     header.require("response")
     if header.samples_per_pulse > 1:
         raise InputError(
@@ -38,6 +39,7 @@ def require_sampled_response(header: Header) -> None:
 
 
 def require_one_channel(header: Header) -> None:
+    """Refuse a stream of several transmitters or receivers."""
     if header.transmitters > 1 or header.receivers > 1:
         raise InputError(
             f"key 'input': it has {header.transmitters} transmitters and {header.receivers}"
@@ -46,7 +48,7 @@ def require_one_channel(header: Header) -> None:
 
 
 def repeats(header: Header, pulses: int) -> bool:
-    """Whether systematic noise has begun to repeat, so that the scatter no longer shows it."""
+    """Whether the excitation repeats within `pulses`, so that sigma misses its systematic noise."""
     return pulses > (header.period or pulses)
 
 
@@ -62,11 +64,13 @@ def require_channel(header: Header, channel: str) -> None:
 
 
 def warn_unless_white(node: Node, header: Header, remedy: str) -> None:
+    """Warn, with `remedy`, if the excitation spares a band, which biases a plain correlation."""
     if header.stated.unexcited_hz:
         node.warn(f"correlation takes the excitation to be white, but it spares a band; {remedy}")
 
 
 def checked_period(node: Node, header: Header, discard: int) -> int:
+    """Return the excitation's period in pulses. Refuse it if there is none, or it is too long."""
     if not (period := header.period):
         raise InputError(
             "key 'input': its excitation is not cyclic; set cyclic = true on the source, or give a"
@@ -85,6 +89,7 @@ def checked_period(node: Node, header: Header, discard: int) -> int:
 
 
 def warn_unless_repeating(node: Node, average: CycleAverage) -> None:
+    """Warn while the excitation does not repeat with the period over which it is averaged."""
     if (share := average.repeating_share()) < _REPEATING:
         node.warn(
             f"only {share:.0%} of the excitation's power repeats after {average.period:,} pulses;"
@@ -96,7 +101,7 @@ def warn_unless_repeating(node: Node, average: CycleAverage) -> None:
 
 
 def warn_of_folding(node: Node, gaps: int) -> None:
-    """Warn if any `gaps` have been folded, and withdraw the warning if none is in the sums."""
+    """Warn that least squares is not exact if `gaps` have been folded, or else withdraw that."""
     message = (
         "the gaps are too many for exact least squares: its kernel differs from the exact one,"
         " usually by a small part of sigma"
@@ -125,7 +130,7 @@ Range = Annotated[tuple[Position, Position], BeforeValidator(_two)]
 
 
 def offset_of(position: str, header: Header, key: str) -> float:
-    """Hz from the carrier. `key` names the setting in a message."""
+    """Convert a position in Hz or ppm to Hz from the carrier. An error names the setting `key`."""
     with blaming(f"key {key!r}"):
         if _is_shift(position):
             return header.offset_of(parse_quantity(position, "shift"))
@@ -142,7 +147,7 @@ Steps = Annotated[tuple[str, ...], AfterValidator(_are_steps)]
 
 
 def transformed(header: Header, steps: Steps, channels: tuple[str, ...]) -> Header:
-    """The header of spectra that `steps` have made."""
+    """Check that `steps` suit the stream, and return the header of the spectra that they make."""
     with blaming("key 'steps'"):
         check_steps(steps, header)
     zeroed = ["unexcited bands set to zero"] if header.stated.unexcited_hz else []

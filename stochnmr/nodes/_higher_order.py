@@ -11,7 +11,7 @@ from stochnmr.nodes._checks import require_sampled_pair
 from stochnmr.stream import Array, Block, Header
 
 MAX_BYTES = 2**31
-# On a slow or busy machine. It tells how long a batch may take before the node counts as hung.
+# The speed of a slow or busy machine, which sets how long a batch may take until it counts as hung.
 PRODUCTS_A_SECOND = 5e8
 _NOT_RANDOM = ("frank", "chirp")
 
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 
 class ChannelChoice(SummingSettings):
+    """The keys that pick one excitation and one response, where a stream has several."""
+
     transmitter: int = Field(1, ge=1, description="which excitation, if there are several")
     receiver: int = Field(1, ge=1, description="which response, if there are several")
 
@@ -66,6 +68,7 @@ class HigherOrder(SummingEstimator):
 
 
 def column(values: Array, number: int) -> Array:
+    """Return the channel `number`, counted from 1, of values with one or several for each pulse."""
     return values[:, number - 1] if values.ndim > 1 else values
 
 

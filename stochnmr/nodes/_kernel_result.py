@@ -16,6 +16,7 @@ KERNEL_CHANNELS = ("kernel", "kernel_errors", "lag_s", "sample_delay_s")
 
 
 def kernel_result(found: KernelEstimate, header: Header) -> Result:
+    """Turn a kernel into the correlator's result, with its axis of lags in seconds."""
     arrays = {
         "kernel": found.kernel,
         "kernel_errors": seal(np.ascontiguousarray(found.errors)),
@@ -29,13 +30,14 @@ def kernel_result(found: KernelEstimate, header: Header) -> Result:
 
 
 def kernel_in(result: Result) -> KernelEstimate:
+    """Take the kernel and the samples of its error back out of a correlator's result."""
     kernel = result["kernel"]
     errors = result.get("kernel_errors", np.empty((0, *kernel.shape)))
     return KernelEstimate(kernel, errors, result.pulses, result.get("excitation_power"))
 
 
 def sigma_label(result: Result) -> dict[str, Array]:
-    """What a node that works on `result` passes on about the meaning of its sigma."""
+    """The array that says what the sigma of `result` covers, for a later result to pass on."""
     return {"sigma_is_receiver_only": result.get("sigma_is_receiver_only", np.array(False))}
 
 
@@ -64,7 +66,7 @@ def read_background(path: Path, lags: int, header: Header) -> KernelEstimate:
 
 
 def minus(found: KernelEstimate, background: KernelEstimate) -> KernelEstimate:
-    """The two are independent, so the samples of their errors stand side by side."""
+    """Subtract a background. It is independent, so its samples of error join the kernel's."""
     errors = (
         np.concatenate([found.errors, background.errors]) if len(found.errors) else found.errors
     )

@@ -45,8 +45,8 @@ class Dashboard(Viewer):
     def show(self, source: str, latest: Block | Result) -> None:
         self._server.show(source, latest)
 
-    def show_status(self, record: Mapping[str, Any]) -> None:
-        self._server.show_status(record)
+    def show_status(self, status: Mapping[str, Any]) -> None:
+        self._server.show_status(status)
 
     def close(self) -> None:
         if self._server:

@@ -14,7 +14,7 @@ __all__ = ["Endor"]
 
 
 def _with_pulses_counted(state: dict[str, Any]) -> dict[str, Any]:
-    return state | {FEED: {"pulses": int(state["_sums"]["_counts"].sum())}}
+    return state | {FEED: {"pulses": int(state["_sums"]["_counts"].sum()), "past": {}, "stop": 0}}
 
 
 class Endor(SummingEstimator):

@@ -21,7 +21,7 @@ class MarcosBridge(Bridge):
         return Marcos(self.settings, header, self.run.pulses)
 
     def earlier_faults(self, table: Mapping[str, Any], report: Mapping[str, Any]) -> list[str]:
-        # The key came with the version that mended both. A virtual console shared the faults.
+        # Both faults were mended when `conjugate` was added. A virtual console made up for them.
         if "conjugate" in table or report.get("console") == "software":
             return []
         faults = {

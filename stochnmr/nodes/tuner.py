@@ -56,6 +56,7 @@ class Tuner(Node):
         # The first review only learns the flip that the source begins with.
         self._measured_from, self.next_review = 0, max(_LEAST_PULSES, self._dwell // 4)
         self._passed_from: int | None = None
+        # Of the present trial: its pulses, and the sums of |x|^2, of y and of |y|^2.
         self._sums = np.zeros(4, complex)
         return header.replace(step="flip tuned to the greatest response power")
 

@@ -214,7 +214,8 @@ def test_sliced_records_equal_a_single_pass(reprocessed, tmp_path, gaps):
 
 def test_relaxation_finds_its_lines_after_a_discard_of_several_stretches(reprocessed, tmp_path):
     np.save(path := tmp_path / "pairs.npy", np.column_stack(simulated(AX, 0.12, 280_000)))
-    graph = replayed(path, times={"type": "relaxation", "lags": 256, "discard": 2**17})
+    times = {"type": "relaxation", "lags": 256, "flip": 0.12, "discard": 2**17}
+    graph = replayed(path, times=times)
     again, alone = reprocessed(graph, path)[1]["times"], single_pass(graph)["times"]
     assert relative_error(again["recovery"], alone["recovery"]) < 1e-4
 

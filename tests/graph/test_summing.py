@@ -36,7 +36,7 @@ def started(node_class, pulses=None, **settings):
 def feed(node, start, stop, size=100):
     for first in range(start, stop, size):
         node.process(Block(first, response=np.arange(first, min(first + size, stop))))
-        node.process(Block(0))
+        node.process(Block(0, response=[]))
 
 
 @pytest.mark.parametrize("size", [1, 2, 7, 100])

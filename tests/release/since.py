@@ -2,7 +2,7 @@
 
 #: What no stored run can cover yet: node types, as "lock"; a node's tables and words, as
 #: "simulator.phantom" and "image.method=recursive"; and the names of classes that save state.
-NEW = set()
+NEW = {"UnbrokenRuns"}
 
 #: Result arrays, as "spectrum.sigma", in which a release gave wrong numbers, each with the reason.
 CORRECTED = {}

@@ -15,6 +15,8 @@ _BYTES_EACH = 1024
 
 
 class CorrelatorSettings(SummingSettings):
+    """The keys of the `correlator` node."""
+
     lags: int = Field(1024, ge=1, description="length of the kernel, in pulses; up to 2^20")
     method: Literal["least-squares", "correlation", "hadamard"] = Field(
         "least-squares", description="`correlation` is classical; `hadamard` needs a cyclic `mls`"
@@ -41,6 +43,7 @@ class CorrelatorSettings(SummingSettings):
         return self
 
     def check(self, header: Header) -> None:
+        """Refuse an input on which these settings cannot work."""
         if header.kind == "results":
             if "response_errors" not in header.channels:
                 raise InputError("key 'input': it should be a sampler, a replay or an averager")
@@ -55,6 +58,7 @@ class CorrelatorSettings(SummingSettings):
                 require_enough_time(key, time, self.lags, header)
 
     def step(self) -> str:
+        """Describe the estimate in words, for the result's history."""
         step = f"{self.method} kernel of {self.lags} lags"
         step += f", first {self.discard} pulses discarded" if self.discard else ""
         step += f", of the latest {format_time(self.sliding)}" if self.sliding else ""
@@ -63,6 +67,7 @@ class CorrelatorSettings(SummingSettings):
 
 
 def check_lags(lags: int, header: Header) -> None:
+    """Refuse more lags than memory allows, or than a cyclic excitation determines."""
     inputs = header.transmitters
     require_memory("lags", 2 * _BYTES_EACH * lags, 2**31)
     require_memory("lags", _BYTES_EACH * (header.receivers + inputs) * inputs * lags, 2**32)
@@ -74,6 +79,7 @@ def check_lags(lags: int, header: Header) -> None:
 
 
 def require_enough_time(key: str, time: float, lags: int, header: Header) -> None:
+    """Refuse `time` seconds if they hold fewer than two pulses for each unknown of the kernel."""
     least = 2 * lags * header.transmitters * header.repetition_time
     if time < least * (1 - 1e-9):
         raise InputError(

@@ -24,21 +24,28 @@ from stochnmr.stream import Array, Header, seal
 
 
 class LightChannel(BaseSettings):
+    """The keys of the `light` channel, which is switched on and off at random."""
+
     hold: int = Field(1, ge=1, le=2**20, description="pulses for which each random bit lasts")
     duty: float = Field(0.5, gt=0, lt=1, description="share of the bits that are on")
 
     def details(self, period: float) -> Details:
+        """What the header states of the light, which is nothing."""
         return Details()
 
     def at(self, pulses: Array, period: float, seed: int) -> Array:
+        """Return 1 where the light is on, and otherwise 0, for these pulse indices."""
         return modulation.random_light(pulses, self.hold, self.duty, seed)
 
 
 class GateChannel(BaseSettings):
+    """The keys of the `gate` channel, which cuts a cyclic motion into states."""
+
     period: Time = Field(gt=0, description="length of one cycle of the motion")
     states: int = Field(8, ge=2, le=32, description="equal parts into which the cycle is cut")
 
     def details(self, period: float) -> Details:
+        """State the number of states, once each is sure of a pulse. Pulses are `period` s apart."""
         if self.period < self.states * period:
             raise InputError(
                 f"its period is too short to give each of {self.states} states a pulse"
@@ -46,10 +53,13 @@ class GateChannel(BaseSettings):
         return Details(gate_states=self.states)
 
     def at(self, pulses: Array, period: float, seed: int) -> Array:
+        """Return the state, counted from 0, at these indices of pulses `period` s apart."""
         return modulation.cyclic_states(pulses, self.period / period, self.states)
 
 
 class FrequencyChannel(BaseSettings):
+    """The keys of the `rf_hz` channel, which hops or sweeps over a table of frequencies."""
+
     span: tuple[Frequency, Frequency] | None = Field(
         None, description="first and last frequency of an even table"
     )
@@ -73,12 +83,15 @@ class FrequencyChannel(BaseSettings):
 
     @property
     def frequencies(self) -> Array:
+        """The table in Hz, whether it was given as `table` or as `span`."""
         return np.linspace(*self.span, self.points) if self.span else np.array(self.table)
 
     def details(self, period: float) -> Details:
+        """What the header states of the frequencies, which is nothing."""
         return Details()
 
     def at(self, pulses: Array, period: float, seed: int) -> Array:
+        """Return the frequency in Hz at these pulse indices."""
         table = self.frequencies
         if self.order == "sweep":
             return table.take(pulses % len(table))
@@ -95,10 +108,10 @@ class ChannelSettings(BaseSettings):
 
 
 class Channels(Stateful):
-    """Each channel is a function of the pulse index and the seed, so there is nothing to save."""
+    """Makes the channels beside the rf. They depend on index and seed alone, so none is saved."""
 
     def __init__(self, settings: ChannelSettings, header: Header, seed: int) -> None:
-        """Checks only. `header` describes the rf alone, and `self.header` all channels."""
+        """Check the channels against `header`, that of the rf, and add them to `self.header`."""
         given = {name: getattr(settings, name) for name in ChannelSettings.model_fields}
         self._channels = {name: channel for name, channel in given.items() if channel}
         self._seed = seed

@@ -19,6 +19,8 @@ _SIMPLE_RATIO = 8
 
 
 class GradientChannel(BaseSettings):
+    """The keys of the `gradient` channel: a sinusoid or smooth noise along each axis."""
+
     kind: Literal["sinusoid", "random"] = Field(
         "sinusoid", description="one frequency for each axis, or band-limited noise"
     )
@@ -55,7 +57,10 @@ class GradientChannel(BaseSettings):
         return self
 
     def details(self, period: float) -> Details:
-        """Bounds on each axis, in Hz/m, Hz/m/s and 1/m, for pulses `period` s apart."""
+        """Check the waveform for pulses `period` s apart, and state its bounds on each axis.
+
+        They are the peak in Hz/m, the slew in Hz/m/s and, for sinusoids, the swing of k in 1/m.
+        """
         fastest = self.bandwidth or max(self.frequency)
         if fastest * period >= 0.5:
             raise InputError(
@@ -79,7 +84,7 @@ class GradientChannel(BaseSettings):
         return Details(gradient_peak=peaks.tolist(), gradient_slew=slews.tolist(), k_swing=k_swing)
 
     def at(self, pulses: Array, period: float, seed: int) -> Array:
-        """Hz/m, a column for each axis. Row n acts between pulse n-1 and pulse n."""
+        """Return the gradient in Hz/m, as (pulses, axes). Row n acts from pulse n-1 to pulse n."""
         if self.bandwidth:
             band, axes = self.bandwidth * period, range(len(self.amplitude))
             shapes = [modulation.smooth_noise(pulses, band, seed, axis) for axis in axes]

@@ -32,7 +32,7 @@ _FURTHER_TRANSMITTERS = 1000
 
 
 class Rf:
-    """Making one checks the settings against the run, and reads the file if there is one."""
+    """The rf of the excitation node. Making one checks the settings, and reads any file."""
 
     def __init__(self, settings: RfSettings, header: Header) -> None:
         self._settings, self._header = settings, header
@@ -90,6 +90,7 @@ class Rf:
             self.length = len(table)
 
     def describe(self) -> Header:
+        """Return the header of a stream that carries this rf alone."""
         settings, header = self._settings, self._header
         step = f"{settings.kind} excitation of {np.degrees(settings.flip):.6g} deg"
         step += self.reading and f", {self.reading}"
@@ -126,6 +127,7 @@ class Rf:
         return np.asarray(np.minimum(np.abs(values) / np.float32(self._peak), 1))
 
     def sequence(self) -> sequences.Sequence:
+        """Make the sequence from its first pulse on. Its rms is 1, for the node to scale."""
         if self._settings.kind == "file":
             return sequences.Cycle(self._table)
         columns = [self._column(index) for index in range(self._settings.transmitters)]

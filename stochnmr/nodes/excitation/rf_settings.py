@@ -25,6 +25,8 @@ _KIND_OF_KEY = {
 
 
 class RfSettings(BaseSettings):
+    """The keys of the `excitation` node that shape its rf pulses."""
+
     kind: Literal[
         "binary",
         "four-level",
@@ -124,6 +126,7 @@ class RfSettings(BaseSettings):
 
     @property
     def stages(self) -> int:
+        """The length of the shift register of `mls`: `bits`, the highest tap, or 31."""
         return self.bits or max(self.taps or [31])
 
     def cycle(self) -> int | None:

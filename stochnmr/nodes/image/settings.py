@@ -21,11 +21,15 @@ _LONGEST_MEMORY = 2**17
 
 
 class Shifts(BaseSettings):
+    """The keys of `shifts`, which add an axis of chemical shift to an image."""
+
     width: Frequency = Field(gt=0, description="of each voxel's spectrum, centred on the carrier")
     points: int = Field(16, ge=2, le=1024, description="in each voxel's spectrum")
 
 
 class ImageSettings(SummingSettings):
+    """The keys of the `image` node."""
+
     matrix: tuple[Annotated[int, Field(ge=1, le=4096, strict=True)], ...] = Field(
         min_length=1, max_length=3, description="voxels along x, y and z, for 1 to 3 axes"
     )
@@ -64,15 +68,17 @@ class ImageSettings(SummingSettings):
 
     @property
     def unknowns(self) -> int:
+        """How many values are sought: the voxels, times the points of any spectrum."""
         return math.prod(self.matrix) * (self.shifts.points if self.shifts else 1)
 
     @property
     def pulses_kept(self) -> int | None:
-        """The window of least squares, if it has one."""
+        """How many of the latest pulses least squares iterates over, or None if sums are kept."""
         is_large = self.method == "least-squares" and self.unknowns > _MOST_IN_SUMS
         return self.window or (max(2**16, 4 * self.unknowns) if is_large else None)
 
     def encoding(self, header: Header) -> Encoding:
+        """Check the settings against the stream, and return how it encodes the voxels."""
         period, shifts = header.repetition_time, self.shifts
         if shifts and shifts.width * period > 1:
             raise InputError(f"key 'shifts.width': it exceeds the band of {1 / period:g} Hz")
@@ -92,7 +98,7 @@ class ImageSettings(SummingSettings):
         return encoding
 
     def require_room(self, states: int) -> None:
-        """With `states` gated images. The figures in bytes allow for a solve beside the sums."""
+        """Refuse sizes at which a solve and the sums of `states` gated images exceed the memory."""
         axes = len(self.matrix) + bool(self.shifts)
         gridding = 32 * self.unknowns * 4**axes
         if window := self.pulses_kept:

@@ -14,16 +14,18 @@ from stochnmr.stream import Header
 
 
 def open_stream(path: Path) -> SigmfRecording | None:
+    """Open `path` if it is a SigMF recording that a recorder wrote, or else return None."""
     return SigmfRecording(path) if is_sigmf(path) and is_a_stream(Dataset(path)) else None
 
 
 def replayed_header(stream: SigmfRecording, run: RunSettings) -> Header:
-    """What [run] says of the spectrometer holds over what was recorded."""
+    """Return the recorded header, but with any frequency and carrier that [run] states."""
     stated = run.model_dump(include={"spectrometer_frequency", "carrier"}, exclude_defaults=True)
     return stream.header.replace(**stated)
 
 
 def means_of(stream: SigmfRecording, stop: int) -> dict[str, Any]:
+    """Return the mean excitation and response over the pulses before `stop`, by name."""
     sums: dict[str, Any] = {name: 0 for name in PAIR if name in stream.header.channels}
     pulses = 0
     for block in stream.blocks(0, stop, ROWS):

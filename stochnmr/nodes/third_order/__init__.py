@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from stochnmr.dsp.nonlinear.sections import Section
     from stochnmr.dsp.nonlinear.third_order import ThirdOrder
 
-# Measured peaks, of the sums and their evaluation, and of a batch and its fit.
+# Measured peak memory: for each point of the section, and for each pulse of a batch.
 _BYTES_PER_POINT = 120
 _BYTES_PER_PULSE = 240
 

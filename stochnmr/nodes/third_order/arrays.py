@@ -18,7 +18,10 @@ def arrays_of(
     header: Header,
     multiplets: list[Array],
 ) -> dict[str, Array]:
-    """`multiplets` holds the bins of each."""
+    """Evaluate a section as `settings` say, and name its arrays.
+
+    `multiplets` holds the frequency bins of each multiplet whose mean is reported.
+    """
     grid, phase = section.grid, None if settings.auto_phase else settings.phase
     steps = Evaluation(grid, header, phase, settings.delay, settings.broadening, settings.window)
     first_order = steps.first_order(found.kernel)

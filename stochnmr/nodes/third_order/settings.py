@@ -26,6 +26,8 @@ _REQUIRED = {"mixing": "mixing_time", "three-resonance": "offset"}
 
 
 class SectionSettings(ChannelChoice):
+    """The keys of the `third-order` node."""
+
     record: int = Field(128, ge=16, le=2**14, description="pulses in a record; about 4 T2")
     section: Literal[
         "correlation",
@@ -90,10 +92,11 @@ class SectionSettings(ChannelChoice):
 
     @property
     def first_order_lags(self) -> int:
+        """The length in pulses of the first-order kernel that is subtracted."""
         return self.lags or 2 * self.record
 
     def evaluation_steps(self) -> list[str]:
-        """What is done to the sums, in words."""
+        """Describe what is done to the sums, for the result's history."""
         phase = "automatic phase" if self.auto_phase else f"phase of {self.phase:.4g} rad"
         has_baseline = self.section in _PLANES and self.section not in QUANTA
         steps = {
