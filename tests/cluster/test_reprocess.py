@@ -16,6 +16,7 @@ from stochnmr.commands.reprocess import prepare, reprocess
 from stochnmr.errors import InputError
 from stochnmr.formats.recordings.sigmf.reader import SigmfRecording
 from stochnmr.formats.run.folder import RunFolder
+from stochnmr.formats.run.inventory import Inventory
 from stochnmr.graph.graph_file import GraphFile, load_graph_file
 from support import ROOT, is_alive, relative_error, standard_graph, wait_until
 from third_order_oracle import AX
@@ -214,7 +215,7 @@ def test_sliced_records_equal_a_single_pass(reprocessed, tmp_path, gaps):
 
 def test_relaxation_finds_its_lines_after_a_discard_of_several_stretches(reprocessed, tmp_path):
     np.save(path := tmp_path / "pairs.npy", np.column_stack(simulated(AX, 0.12, 280_000)))
-    times = {"type": "relaxation", "lags": 256, "flip": 0.12, "discard": 2**17}
+    times = {"type": "relaxation", "lags": 256, "flip": "0.12 rad", "discard": 2**17}
     graph = replayed(path, times=times)
     again, alone = reprocessed(graph, path)[1]["times"], single_pass(graph)["times"]
     assert relative_error(again["recovery"], alone["recovery"]) < 1e-4
@@ -344,7 +345,7 @@ def test_an_error_in_a_worker_is_the_users_message(reprocessed, tmp_path):
 
 def test_a_scheduler_that_is_not_there_destroys_nothing(tmp_path, long_recording, monkeypatch):
     monkeypatch.setattr("stochnmr.cluster.pool._CONNECT_SECONDS", 0.2)
-    (tmp_path / "cosy.npz").write_text("earlier")
+    Inventory(tmp_path).save_new(tmp_path / "cosy.npz", lambda file: file.write(b"earlier"))
     graph = simulation(cosy={"type": "third-order", "input": "bridge"})
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
