@@ -132,6 +132,7 @@ def seal(array: Array) -> Array:
 
 class _NamedArrays(Mapping[str, Array]):
     _arrays: dict[str, Array]
+    #: The size of all its arrays, in bytes.
     nbytes: int
 
     def __getitem__(self, name: str) -> Array:
@@ -163,9 +164,9 @@ class Block(_NamedArrays):
     """A run of consecutive pulses: a mapping from channel names to arrays with a row for each.
 
     `Block(start, excitation=x, response=y)` holds the pulses whose indices go from `start` up to,
-    but not including, `stop`; `pulses` is their number. The excitation is each pulse's flip in rad,
-    with its phase if it is complex. A gap in a stream shows as a block whose `start` is beyond the
-    `stop` of the one before.
+    but not including, `stop`. The excitation is each pulse's flip in rad, with its phase if it is
+    complex. A gap in a stream shows as a block whose `start` is beyond the `stop` of the one
+    before.
 
     The arrays are read-only, and writable ones are copied. To change a channel, use `replace`.
     """
@@ -190,9 +191,12 @@ class Block(_NamedArrays):
                 raise ValueError(f"every array of a block needs one row per pulse, not {lengths}")
             pulses, size = len(array), size + array.nbytes
         self._arrays, self.nbytes = arrays, size
+        #: The index of its first pulse.
         self.start = start
+        #: How many pulses it holds.
         self.pulses: int = pulses if arrays else 0
-        self.stop = start + self.pulses
+        #: The index that follows its last pulse.
+        self.stop: int = start + self.pulses
 
     def __repr__(self) -> str:
         return f"<Block of pulses {self.start} to {self.stop}: {', '.join(self)}>"
@@ -230,14 +234,7 @@ def surely_finite(array: Array) -> bool:
 
 
 class Result(_NamedArrays):
-    """What an estimator found: a mapping from names to read-only arrays, as in `result["kernel"]`.
-
-    `pulses` is how many pulses it holds, `lost` how many were missing from the stream, and `steps`
-    the processing that made it, oldest first.
-
-    `kind` says what it is, such as "spectrum" or "image", and so how it is shown. It is None for a
-    result read from a file of format 1, and for that of an estimator which does not say.
-    """
+    """An estimate: a mapping from names to read-only arrays, as in `result["kernel"]`."""
 
     def __init__(
         self,
@@ -250,9 +247,14 @@ class Result(_NamedArrays):
     ) -> None:
         self._arrays = {name: _read_only(name, values) for name, values in arrays.items()}
         self.nbytes = sum(array.nbytes for array in self._arrays.values())
-        self.pulses = int(pulses)
-        self.lost = int(lost)
-        self.steps = tuple(steps)
+        #: How many pulses it holds.
+        self.pulses: int = int(pulses)
+        #: How many pulses were missing from the stream.
+        self.lost: int = int(lost)
+        #: The processing that made it, oldest first.
+        self.steps: tuple[str, ...] = tuple(steps)
+        #: What it is, such as "spectrum" or "image", and so how it is shown. It is None for a
+        #: result read from a file of format 1, and for that of an estimator which does not say.
         self.kind = kind
 
     def __repr__(self) -> str:

@@ -90,7 +90,7 @@ def correlate(
     resume: Resume = False,
     json_logs: JsonLogs = False,
 ) -> None:
-    """Find the kernel and spectrum of a recorded excitation and response."""
+    """Find the kernel and spectrum of a recording."""
     replay = {
         "response_path": response_file and str(response_file),
         "rate": rate,

@@ -51,7 +51,7 @@ def view(
     ] = 0,
     headless: Annotated[bool, Option("--headless", help="Open no browser.")] = False,
 ) -> None:
-    """Open a run in the dashboard: live if it is going on, or else its results."""
+    """Open a run, live or finished, in the dashboard."""
     from stochnmr.commands.view import view_run
 
     view_run(folder, port, headless)

@@ -33,7 +33,7 @@ def reprocess(
     changes: Changes = None,
     force: Force = False,
 ) -> None:
-    """Run a graph's estimators on a recording, split among Dask workers."""
+    """Run a graph's estimators on a recording, with Dask."""
     from stochnmr.cluster.pool import Cluster
     from stochnmr.commands.reprocess import reprocess
     from stochnmr.graph.graph_file import load_graph_file

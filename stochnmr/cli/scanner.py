@@ -54,7 +54,11 @@ def pulseq(
     changes: Changes = None,
     force: Force = False,
 ) -> None:
-    """Write a graph's excitation, with its gradients and light, as a Pulseq sequence."""
+    """Write a graph's excitation as a Pulseq sequence.
+
+    Its gradients and light are written too. The default times suit a fast console; give your
+    scanner's.
+    """
     given = dict(locals())
     from stochnmr.commands.scanner import export_pulseq
     from stochnmr.formats.mri.scanner import Scanner

@@ -17,7 +17,7 @@ def ctl(
     changes: Annotated[list[str] | None, Argument(metavar="[NODE.KEY=VALUE]...")] = None,
     as_json: Annotated[bool, Option("--json", help="Print the status as JSON.")] = False,
 ) -> None:
-    """Show the status of a run that is going on, or pause, stop or change it."""
+    """Show, pause, stop or change a run that is going on."""
     from stochnmr.commands.ctl import steer
 
     steer(folder, command, changes or [], as_json)
@@ -30,7 +30,10 @@ def keys(
         Path | None, Option(metavar="FILE", help="File for the secret key; by default HOST.key.")
     ] = None,
 ) -> None:
-    """Make this host's secret key, for a run on several hosts, and print its public one."""
+    """Make this host's key, for a run on several hosts.
+
+    The secret key goes into a file, and the public one is printed for the graph file.
+    """
     import json
 
     from stochnmr.transports.keys import write_secret

@@ -34,7 +34,8 @@ class Instrument(Device):
                 raise InputError(f"key 'input': this device has no output for its {channel!r}")
         if header.transmitters > 1:
             raise InputError(f"key 'input': it needs {header.transmitters} transmitters, not one")
-        self.backlog = Backlog()
+        #: The pulses that have been sent and await their response, oldest first.
+        self.backlog: Backlog = Backlog()
         #: Pulses with their response, in order, until they are passed on.
         self.heard: list[Block] = []
         self._header = header

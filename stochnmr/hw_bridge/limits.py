@@ -80,8 +80,9 @@ class Guard:
         self._full_scale_flip = settings.full_scale_flip
         self._gradient_range = gradient_range
         self._last_gradient: tuple[int, Array] | None = None
+        amplitude = limits.amplitude if limits else full_scale
         #: The largest flip that will be played, in rad.
-        self.flip_limit = (limits.amplitude if limits else full_scale) * settings.full_scale_flip
+        self.flip_limit: float = amplitude * settings.full_scale_flip
         if limits and duty_cycle > limits.duty_cycle * _ROUNDING:
             raise InputError(
                 f"key 'limits.duty_cycle': the rf would be on for {duty_cycle:.3g} of the time, and"
