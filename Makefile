@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: run test test-windows lint docs docs-serve bench
+.PHONY: run test test-windows lint docs docs-serve reference bench
 
 run: $(VENV)/installed
 	$(BIN)/stochnmr run ethanol $(ARGS)
@@ -24,6 +24,9 @@ docs: $(VENV)/installed-docs
 
 docs-serve: $(VENV)/installed-docs
 	$(BIN)/mkdocs serve $(ARGS)
+
+reference: $(VENV)/installed
+	$(BIN)/python docs/reference.py
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks --write $(ARGS)

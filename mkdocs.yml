@@ -90,3 +90,4 @@ nav:
       - internals/architecture.md
       - internals/theory.md
       - internals/performance.md
+      - internals/contributing.md
