@@ -84,7 +84,7 @@ def _key(function):
 
 def step_seconds(x, y, method):
     """The time of each step, and of all the rest, in one profiled pass over the samples."""
-    profiler = cProfile.Profile()
+    profiler = cProfile.Profile(time.process_time)
     profiler.runcall(by_us, x, y, method)
     stats = pstats.Stats(profiler).stats
     # Closing a partial sum transforms its last frame too, which must not count twice.
@@ -107,8 +107,10 @@ def profile():
         "solving",
         "gathering frames that span two blocks, and Python",
     )
-    rows = zip(steps, *([f"{1e3 * one:.0f}" for one in column] for column in columns), strict=True)
-    print_table(("step", "correlation, ms", "least squares, ms"), *rows)
+    shares = ([f"{one / sum(column):.0%}" for one in column] for column in columns)
+    print_table(
+        ("share of the time", "correlation", "least squares"), *zip(steps, *shares, strict=True)
+    )
 
 
 PARTS = (speed, profile)
