@@ -84,7 +84,7 @@ def _key(function):
 
 def step_seconds(x, y, method):
     """The time of each step, and of all the rest, in one profiled pass over the samples."""
-    profiler = cProfile.Profile(time.process_time)
+    profiler = cProfile.Profile()
     profiler.runcall(by_us, x, y, method)
     stats = pstats.Stats(profiler).stats
     # Closing a partial sum transforms its last frame too, which must not count twice.
@@ -97,7 +97,7 @@ def step_seconds(x, y, method):
 def profile():
     x, y = noise_and_echo()
     columns = [
-        min((step_seconds(x, y, method) for _ in range(7)), key=sum)
+        np.min([step_seconds(x, y, method) for _ in range(15)], axis=0)
         for method in ("correlation", "least-squares")
     ]
     steps = (
