@@ -11,6 +11,7 @@ from stochnmr.graph.registry import find_node_class
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.graph.summing import SummingEstimator
 from stochnmr.graph.validation import check_inputs, inputs_first, plan_node
+from stochnmr.settings import read_settings
 from stochnmr.stream import Header
 
 Tables = dict[str, dict[str, Any]]
@@ -25,11 +26,10 @@ class Rewiring:
     def __init__(self, description: GraphFile, recording: Path) -> None:
         with blaming(description.origin):
             self._nodes = nodes = _wired(description, recording)
+            self._built = _built(nodes, description.run)
         self.warnings: list[str] = []
         self._types = {name: table["type"] for name, table in description.nodes.items()}
-        # Built to be asked what they declare, and never opened.
-        self._built = {name: _built(node) for name, node in nodes.items()}
-        recorders = [node for name, node in nodes.items() if self._built[name].recording_name]
+        recorders = [nodes[name] for name, node in self._built.items() if node.recording_name]
         stem = recording.name.partition(".sigmf")[0]
         named = [node for node in recorders if self._built[node.name].recording_name == stem]
         fed = [node for node in nodes.values() if self._sums_blocks(node)]
@@ -77,7 +77,7 @@ class Rewiring:
             if not set(node.inputs) <= tables.keys():
                 raise InputError("its input is")
             return table
-        built = self._built[node.name]
+        built = self._built.get(node.name)
         if not isinstance(built, SummingEstimator):
             raise InputError("it is not a SummingEstimator, so its sums cannot be merged")
         if not built.saved or len(node.inputs) > 1:
@@ -100,7 +100,8 @@ class Rewiring:
         """Add to `tables` the nodes that must still run before `node`, and name its input."""
         before = self.origin.name
         for one in self._chain(node):
-            if one not in self._recorded and self._built[one.name].is_needed_after(header):
+            is_unrecorded = one.node_class.is_transparent and one not in self._recorded
+            if is_unrecorded and self._built[one.name].is_needed_after(header):
                 tables[one.name] = {"type": self._types[one.name], **one.table, "input": [before]}
                 before = one.name
         return before
@@ -124,6 +125,12 @@ def _reads_recording(table: dict[str, Any], folder: Path) -> bool:
         return "type" in table and find_node_class(table["type"], folder).reads_recording
 
 
-def _built(node: NodePlan) -> Node:
-    with blaming(f"node {node.name!r}"):
-        return node.build(RunSettings.model_validate({}))
+def _built(nodes: dict[str, NodePlan], run: dict[str, Any]) -> dict[str, Node]:
+    """Build, but do not open, the nodes that have something to declare to `reprocess`."""
+    with blaming("[run]"):
+        settings = read_settings(RunSettings, run | {"pulses": None})
+    return {
+        name: node.build(settings)
+        for name, node in nodes.items()
+        if node.node_class.is_transparent or issubclass(node.node_class, SummingEstimator)
+    }

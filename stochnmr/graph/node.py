@@ -81,7 +81,7 @@ class Node(Stateful):
 
     @property
     def recording_name(self) -> str | None:
-        """The name, without a suffix, of the recording that this node writes, if it writes one."""
+        """The name, without a suffix, of any recording that this transparent node writes."""
         return None
 
     def open(self, *headers: Any, **_: Any) -> Header:

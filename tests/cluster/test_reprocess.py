@@ -345,7 +345,8 @@ def test_an_error_in_a_worker_is_the_users_message(reprocessed, tmp_path):
 
 def test_a_scheduler_that_is_not_there_destroys_nothing(tmp_path, long_recording, monkeypatch):
     monkeypatch.setattr("stochnmr.cluster.pool._CONNECT_SECONDS", 0.2)
-    Inventory(tmp_path).save_new(tmp_path / "cosy.npz", lambda file: file.write(b"earlier"))
+    (tmp_path / "cosy.npz").write_text("earlier")
+    Inventory(tmp_path).write({"cosy.npz"})
     graph = simulation(cosy={"type": "third-order", "input": "bridge"})
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
@@ -358,6 +359,9 @@ def test_a_scheduler_that_is_not_there_destroys_nothing(tmp_path, long_recording
 
 
 class Doubler(Node):
+    def __init__(self, *arguments):
+        raise AssertionError("a node that is not reprocessed may need a device that is not here")
+
     def process(self, block):
         return block.replace(response=2 * block["response"])
 
