@@ -1,7 +1,8 @@
 """Cutting a stream into frames that do not depend on the blocks in which it came."""
 
+import copy
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,6 +70,12 @@ class Framer(Stateful):
         for frame in frames:
             self._rows[: self.history], self._filled = frame.rows[-self.history :], 0
         return frames
+
+    def frozen(self) -> Self:
+        """A copy that holds only the rows in use, for `unfinished`. Add no pulses to it."""
+        twin = copy.copy(self)
+        twin._rows = self._rows[: self.history + self._filled].copy()
+        return twin
 
     def unfinished(self) -> list[Frame]:
         """Return a copy of the frame that is being filled in a list, unless it is empty."""

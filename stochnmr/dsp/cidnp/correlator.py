@@ -115,7 +115,7 @@ class CidnpCorrelator(Stateful):
         """
         twin = copy.copy(self)
         twin._linear, twin._sums = self._linear.frozen(), self._sums.copy()
-        twin._framer = copy.deepcopy(self._framer)
+        twin._framer = self._framer.frozen()
         return twin
 
     def snapshot(self) -> Callable[[bool], CidnpEstimate]:

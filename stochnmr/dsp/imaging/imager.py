@@ -165,7 +165,7 @@ class Imager(Stateful):
         The two share their solver, so that each live solve starts from the one before.
         """
         twin = copy.copy(self)
-        twin._framer = copy.deepcopy(self._framer)
+        twin._framer = self._framer.frozen()
         return twin
 
     def snapshot(self) -> Callable[[bool], ImageEstimate]:
