@@ -182,3 +182,8 @@ class SlowLastSolve(Energy):
             return arrays
 
         return solve
+
+
+class NeverStarts(Gain):
+    def start(self):
+        raise stochnmr.RunError("the amplifier is switched off")

@@ -60,7 +60,7 @@ class InProcess(Runner):
         if not self.is_up:
             for name in self._sources:
                 list(self._pass_on(name, self._drivers[name].open_if_ready))
-            self.is_up = not self.stop.requested
+            self.is_up = self.coordinator.orders.go = not self.stop.requested
             return self.is_up
         self._coordinate()
         until = time.monotonic() + _MOMENT

@@ -20,6 +20,7 @@ from stochnmr.transports.shared_memory import SlotPool, SlotReader, room_for
 VERSION = 1
 MAX_MESSAGE_BYTES = 2**31
 
+_RESULT_FIELDS = ("pulses", "lost", "steps", "kind")
 _NUMBER_TYPE = re.compile(r"[<>|][biufc]\d\d?")
 
 
@@ -90,7 +91,8 @@ def decode(
             case "block":
                 return number, Block.of_sealed(_count(fields["start"]), arrays)
             case "result":
-                return number, Result(arrays, **fields)
+                known = {key: fields[key] for key in _RESULT_FIELDS if key in fields}
+                return number, Result(arrays, **known)
             case "header":
                 return number, Header.from_fields(fields)
             case "mark" if fields["kind"] in get_args(MarkKind):

@@ -342,7 +342,8 @@ class Driver(Stateful):
         return max(self._next_in, min(ends))
 
     def _finish(self, end: int) -> Iterator[Message]:
-        if self.is_started and not self.context.role.runs_ahead:
+        # Until the run has begun, the folder may hold the checkpoint of an earlier one.
+        if self.is_started and self.orders.go and not self.context.role.runs_ahead:
             self._save(AT_THE_END)
         if self._counts_gaps:
             self._count_gap(end)

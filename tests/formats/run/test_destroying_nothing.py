@@ -15,7 +15,7 @@ from stochnmr.formats.run.claimed_folder import ClaimedFolder
 from stochnmr.formats.run.folder import RunFolder
 from stochnmr.formats.run.inventory import files_named
 from stochnmr.formats.run.scratch import ScratchFolder
-from support import graph_text, need, run_here, standard_graph, wait_until
+from support import graph_text, graph_with, need, run_here, standard_graph, wait_until
 
 TAPE = 'type = "recorder"\ninput = "sampler"'
 PLAIN = standard_graph(display=None, spectrum=None)
@@ -147,6 +147,15 @@ def test_force_never_takes_the_result_that_is_subtracted(tmp_path):
         run_here(tmp_path, subtracting, 500, force=True)
     run_here(tmp_path, subtracting.replace("nodes.correlator", "nodes.sample"), 500, force=True)
     assert contents(tmp_path / "out")["correlator.npz"] == empty_probe
+
+
+@pytest.mark.parametrize("runner", [[], ["--in-process"]], ids=["processes", "in-process"])
+def test_a_forced_run_that_cannot_start_changes_no_file(cli, runner):
+    run_here(cli.folder, PLAIN, 500)
+    before = contents(cli.folder / "out")
+    graph = cli.graph(graph_with('type = "user_nodes:NeverStarts"', display=None, spectrum=None))
+    assert "switched off" in cli("run", graph, "--force", *runner, status=1).stderr
+    assert contents(cli.folder / "out") == before
 
 
 def test_a_checkpoint_that_is_alone_in_its_folder_is_resumed_and_not_wiped(tmp_path):
