@@ -65,6 +65,7 @@ class CidnpCorrelator(Stateful):
         self._refits = first_order is None
         self._first_order = np.array(np.zeros(lags) if self._refits else first_order, complex)
         self._fitted_at = 0
+        self._is_frozen = False
         if self._first_order.shape != (lags,):
             raise InputError(f"the first-order kernel must have {lags} lags")
 
@@ -115,7 +116,7 @@ class CidnpCorrelator(Stateful):
         """
         twin = copy.copy(self)
         twin._linear, twin._sums = self._linear.frozen(), self._sums.copy()
-        twin._framer = self._framer.frozen()
+        twin._framer, twin._is_frozen = self._framer.frozen(), True
         return twin
 
     def snapshot(self) -> Callable[[bool], CidnpEstimate]:
