@@ -136,7 +136,8 @@ class CidnpCorrelator(Stateful):
 
     def _completed(self, linear: Callable[[bool], KernelEstimate]) -> Callable[[], LightSums]:
         """Return a function that gives a copy of the sums, with the unfinished frame added."""
-        present, unfinished = self._sums.copy(), self._framer.unfinished()
+        present = self._sums if self._is_frozen else self._sums.copy()
+        unfinished = self._framer.unfinished()
         known = None if self._refits and not self._fitted_at else self._first_order
 
         def completed() -> LightSums:
