@@ -21,7 +21,7 @@ def image_solve():
 
 
 @pytest.mark.parametrize(
-    ("make", "stage"), [(kernel_solve, "error 1 of"), (image_solve, "round 4 of 4")]
+    ("make", "stage"), [(kernel_solve, "sigma, part 1 of"), (image_solve, "round 4 of 4")]
 )
 def test_a_solve_reports_its_stage_and_can_be_cancelled(make, stage):
     solve, progress = make(), SolveProgress()

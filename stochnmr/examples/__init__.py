@@ -4,4 +4,5 @@ from pathlib import Path
 
 
 def paths() -> dict[str, Path]:
+    """The graph file of each bundled example, by the example's name."""
     return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}

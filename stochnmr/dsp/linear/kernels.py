@@ -199,7 +199,7 @@ def _misfits(
     scaled = kernel * equations.unit
     size = np.abs(scaled).max() or 1
     for number, (misfit, part) in enumerate(zip(misfits, parts, strict=False), 1):
-        report_progress(f"residual {number} of {len(parts)}")
+        report_progress(f"residual, part {number} of {len(parts)}")
         own = NormalEquations(part, whole.played, precision)
         misfit[:] = (own.cross - size * own.times(scaled * (1 / size))) * (
             1 / (float(shrinkage(_share(part, whole))) * unfitted)

@@ -144,7 +144,8 @@ class NormalEquations:
         rows = max(1, _BATCH // (self.size * self.inputs))
         converged = []
         for first in range(0, len(right), rows):
-            report_progress(f"error {first + 1} of {len(right)}" if len(right) > 1 else "kernel")
+            is_kernel = len(right) == 1
+            report_progress("kernel" if is_kernel else f"sigma, part {first + 1} of {len(right)}")
             part = slice(first, first + rows)
             converged.append(
                 self._iterate(matrix, inverse, found[part], residual[part], tolerance, steps)

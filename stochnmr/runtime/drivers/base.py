@@ -188,6 +188,9 @@ class Driver(Stateful):
         """Whether input `index` should be read now."""
         if index in self._ends or index not in self._headers:
             return True
+        # Pulses can overtake the order to go, before which the run's folder must not be touched.
+        if not self.orders.go:
+            return False
         if self._changes.is_held and not self._stop.requested:
             return False
         # An input that ended without a header has failed; the others are only drained.
