@@ -48,6 +48,13 @@ class Dimension:
     lead: float = 0.0
     #: The offset in Hz at which a constant signal appears.
     centre: float = 0.0
+    #: The phases (zero, first) that the vendor stored, in radians, as the step `phase` takes them:
+    #: the spectrum is to be multiplied by exp(+i (zero + first x)). The pivot is the middle: x runs
+    #: from -1/2 at the lowest shift to 1/2 at the highest. They apply to the spectrum of `values`
+    #: in our sign of frequency, once all of `lead` is divided out: they hold none of that delay.
+    #: A FID that begins one point late needs first = -2 pi. None if the file has none. They may be
+    #: stale or zero, so automatic phasing only starts from them.
+    stored_phases: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
