@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: run test test-windows lint docs docs-serve reference bench
+.PHONY: run quick test test-windows lint docs docs-serve reference bench
 
 run: $(VENV)/installed
 	$(BIN)/stochnmr run ethanol $(ARGS)
+
+quick: $(VENV)/installed-test
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
 
 test: $(VENV)/installed-test
 	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)

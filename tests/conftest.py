@@ -15,6 +15,31 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+# `make quick` leaves out the tests under these names, and those that start the command.
+SLOW = (
+    "cluster/test_reprocess.py",
+    "dashboards/web/test_controls.py",
+    "dashboards/web/test_page.py",
+    "dashboards/web/test_plots.py",
+    "hw_bridge/gnuradio/",
+    "hw_bridge/marcos/test_marcos.py",
+    "hw_bridge/soundcard/test_soundcard.py",
+    "hw_bridge/test_conformance.py",
+    "nodes/test_linear_theory.py",
+    "runtime/test_fault_campaign.py",
+    "test_caches.py",
+    "test_docs.py::test_a_page_can_be_followed",
+    "test_packaging.py",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "cli" in item.fixturenames or item.nodeid.removeprefix("tests/").startswith(SLOW):
+            item.add_marker("slow")
+
+
 @pytest.fixture
 def shared_data():
     need(SHARED_DATA.is_dir(), f"the real measurements in {SHARED_DATA}")
