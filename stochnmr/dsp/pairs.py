@@ -20,8 +20,11 @@ class KernelEstimate:
     With several receivers or transmitters the kernel's axes are receiver, transmitter and lag.
     """
 
+    #: The impulse response, with the lag as its last axis.
     kernel: Array
+    #: Samples of its error: the kernel's shape, after a first axis of samples.
     errors: Array
+    #: How many pulses are in the sums.
     pulses: int
     #: The excitation's power spectrum over its mean, at the ascending frequencies of the kernel's
     #: FFT. It is None if the method does not find it.

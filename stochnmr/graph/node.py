@@ -24,11 +24,13 @@ class Node(Stateful):
     `close`. Checking a graph calls `open` alone.
     """
 
+    #: The pydantic model of its keys in a graph file.
     Settings: ClassVar[type[Any]] = BaseSettings
     #: The names of its inputs. `open` and `process` get an argument for each, in this order.
     inputs: ClassVar[tuple[str, ...]] = ("input",)
-    #: The kinds of data that it takes, and the kind that it passes on: "blocks" or "results".
+    #: The kinds of data that it takes: "blocks", "results" or both.
     accepts: ClassVar[tuple[Kind, ...]] = ("blocks",)
+    #: The kind of data that it passes on, if any.
     gives: ClassVar[Kind | None] = "blocks"
     #: True of a bridge: it sets the pace, and at a stop it drops what it has not yet played.
     plays: ClassVar[bool] = False
@@ -45,6 +47,7 @@ class Node(Stateful):
     #: True if it streams the recording in its key `path`. `reprocess` reads with its other keys.
     reads_recording: ClassVar[bool] = False
 
+    #: Its keys as the graph gave them, checked: an instance of `Settings`.
     settings: Any
     #: The run's folder. A run from Python has none.
     folder: Path | None = None
@@ -71,8 +74,10 @@ class Node(Stateful):
     steers: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, name: str, settings: Any, run: RunSettings) -> None:
+        #: Its name in the graph.
         self.name = name
         self.settings = settings
+        #: The keys of the graph's [run] table.
         self.run = run
         #: Figures to show for this node in run.json.
         self.report: dict[str, Any] = {}
@@ -139,6 +144,7 @@ class Node(Stateful):
 class Source(Node):
     """The base of nodes that have no input and make pulses. Override `blocks`."""
 
+    #: It has none.
     inputs = ()
     #: How many pulses it has, if it knows by the end of `start`.
     length: int | None = None
@@ -154,6 +160,7 @@ class Source(Node):
 class Estimator(Node):
     """The base of nodes that give results. It takes data in `process`, and works in `estimate`."""
 
+    #: It passes on results, and no blocks.
     gives = "results"
     #: The `kind` of its results, which chooses their view. Without one, the arrays' names do.
     result_kind: str | None = None

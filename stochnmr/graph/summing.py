@@ -28,6 +28,7 @@ class SummingSettings(BaseSettings):
 class FirstPass(NamedTuple):
     """Another summing estimator, which `reprocess` runs over the recording beforehand."""
 
+    #: The class of that estimator.
     node_class: "type[SummingEstimator]"
     #: Its keys, as a graph file would give them.
     settings: Mapping[str, Any]
@@ -45,15 +46,16 @@ class SummingEstimator(Estimator):
     in `process` instead of `add`. They must leave out the pulses before `first_summed`.
     """
 
+    #: The model of its keys. Derive your own from it, to keep the key `discard`.
     Settings: ClassVar[type[Any]] = SummingSettings
 
     #: How many earlier pulses the term of each pulse needs. Set it by the end of `start`.
     lead_in = 0
     #: `reprocess` begins its stretches at multiples of this. Set it by the end of `start`.
     stretch_unit = 1
-    #: `reprocess` sets these before `start`: the first pulse of this worker's stretch, and the
-    #: result of `first_pass`. A live run leaves them as they are here.
+    #: The first pulse of this worker's stretch, which `reprocess` sets before `start`.
     stretch_start = 0
+    #: The arrays that `first_pass` gave, which `reprocess` sets before `start`. Live, it is None.
     first_pass_result: Mapping[str, Array] | None = None
 
     def __init__(self, name: str, settings: Any, run: RunSettings) -> None:

@@ -18,7 +18,9 @@ class Bridge(Node):
     spins if the key matches the wiring.
     """
 
+    #: It sets the pace of the run.
     plays = True
+    #: True of a real instrument. A simulated one, which can be rolled back, sets it to False.
     is_live = True
     saved = ("_device",)
     _conjugate: tuple[str, ...] = ()

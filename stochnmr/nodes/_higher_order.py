@@ -61,10 +61,10 @@ class HigherOrder(SummingEstimator):
     def process(self, block: Block) -> None:
         self._sums.update(*self._pair(block), block.start)
 
-    def _warn_of(self, doubts: list[str]) -> None:
+    def _warn_of(self, warnings: list[str]) -> None:
         """Pass on what the data say against a final result. More pulses may mend a live one."""
-        for doubt in doubts if self.is_final_estimate else ():
-            self.warn(doubt)
+        for warning in warnings if self.is_final_estimate else ():
+            self.warn(warning)
 
 
 def column(values: Array, number: int) -> Array:

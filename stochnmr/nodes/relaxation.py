@@ -80,18 +80,18 @@ class RelaxationNode(HigherOrder):
         }
         if header.spectrometer_frequency:
             arrays["line_ppm"] = to_ppm(hertz, header.spectrometer_frequency, header.carrier)
-        doubts = [
+        warnings = [
             f"the line sought at {sought:g} Hz was found at {at:.5g} Hz"
             for sought, at, width in zip(self._sought, hertz, widths, strict=False)
             if abs(at - sought) > _FAR * width
         ]
-        doubts += [
+        warnings += [
             f"the pulses do not fix {name.upper()} of the line at {at:.5g} Hz; it needs more of"
             " them, more 'lags', or a flip nearer the one of greatest response"
             for name in ("t1", "t2")
             for at in hertz[np.isnan(arrays[f"{name}_s"])]
         ]
-        self._warn_of(found.doubts + doubts)
+        self._warn_of(found.warnings + warnings)
         return Result(arrays, pulses=found.pulses)
 
 

@@ -83,5 +83,5 @@ class WienerNode(HigherOrder):
             "volterra_constant": np.array(found.constant),
             "volterra_kernel": found.linear,
         }
-        self._warn_of(found.doubts)
+        self._warn_of(found.warnings)
         return Result(arrays, pulses=found.pulses)

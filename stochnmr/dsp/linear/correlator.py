@@ -74,7 +74,9 @@ class Correlator(Stateful):
             raise InputError("lags and ridge must be above zero, and discard not below it")
         if min(transmitters, receivers, 1 if period is None else period) < 1:
             raise InputError("transmitters, receivers and period must be above zero")
+        #: The length of the kernel, in pulses.
         self.lags = lags
+        #: "correlation" or "least-squares".
         self.method = method
         self._ridge, self._period, self._channels = ridge, period, (transmitters, receivers)
         self._solve, self._solve_cycles = self._new_solver(), self._new_solver()

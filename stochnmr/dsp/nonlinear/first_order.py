@@ -26,7 +26,7 @@ class FirstOrder(NamedTuple):
     #: The mean that each row had, and its mean square now.
     means: Array
     powers: Array
-    #: What `mean_kernel` and `doubts` need.
+    #: What `mean_kernel` and `warnings_of` need.
     sums: Sums
 
 
@@ -97,7 +97,7 @@ def mean_kernel(sums: Sums) -> Array:
     return np.asarray(sums["kernel"] / sums["autocorrelation"][0].real)
 
 
-def doubts(sums: Sums) -> list[str]:
+def warnings_of(sums: Sums) -> list[str]:
     """Return warnings if the excitation is not white, or the kernel has not decayed by its end."""
     found = []
     pulses, energy = float(sums["pulses"]), sums["autocorrelation"][0].real

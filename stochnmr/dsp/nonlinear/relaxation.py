@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from stochnmr.dsp.nonlinear.batches import Batches, Sums, batch_size
 from stochnmr.dsp.nonlinear.decays import Decay, best_rate, fit_decay
-from stochnmr.dsp.nonlinear.first_order import doubts, subtract_first_order
+from stochnmr.dsp.nonlinear.first_order import subtract_first_order, warnings_of
 from stochnmr.dsp.nonlinear.line_fit import fit_lines
 from stochnmr.dsp.nonlinear.line_sums import Line, LineSums, is_real
 from stochnmr.dsp.pairs import checked_pair
@@ -34,7 +34,7 @@ class RelaxationEstimate:
     #: What the pulses add to 1/T1 and to 1/T2, per pulse.
     saturation: tuple[float, float]
     pulses: int
-    doubts: list[str]
+    warnings: list[str]
 
 
 class Relaxation(Batches):
@@ -132,7 +132,7 @@ class Relaxation(Batches):
                 "the flips are too large to correct for; if the excitation is not in radians,"
                 " give 'flip'"
             )
-        lines, found = done._lines(), doubts(sums)
+        lines, found = done._lines(), warnings_of(sums)
         if real and any(line.meets_its_mirror for line in lines):
             found.append(
                 "under real excitation a line at the carrier or the band's edge gives wrong times;"
@@ -152,5 +152,5 @@ class Relaxation(Batches):
             2 * self._curves.delays,
             saturation=(-np.log(kept), -np.log((1 + kept) / 2)),
             pulses=int(sums["pulses"]),
-            doubts=found,
+            warnings=found,
         )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stochnmr.dsp.nonlinear.batches import Batches, Sums, batch_size
-from stochnmr.dsp.nonlinear.first_order import doubts, mean_kernel, subtract_first_order
+from stochnmr.dsp.nonlinear.first_order import mean_kernel, subtract_first_order, warnings_of
 from stochnmr.dsp.nonlinear.sections import Section
 from stochnmr.dsp.pairs import checked_pair
 from stochnmr.errors import NoEstimateError
@@ -23,7 +23,7 @@ class SectionEstimate:
     #: The variance of the preparing pulses' power, as a share of what Gaussian pulses have.
     power_variance: float
     pulses: int
-    doubts: list[str]
+    warnings: list[str]
 
 
 class ThirdOrder(Batches):
@@ -91,5 +91,5 @@ class ThirdOrder(Batches):
             mean_kernel(sums),
             power_variance=(fourth - 1) / (1 + realness**2),
             pulses=int(sums["pulses"]),
-            doubts=doubts(sums),
+            warnings=warnings_of(sums),
         )

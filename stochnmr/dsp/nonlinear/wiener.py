@@ -32,7 +32,7 @@ class WienerEstimate:
     constant: float
     linear: Array
     pulses: int
-    doubts: list[str]
+    warnings: list[str]
 
 
 class Wiener(Batches):
@@ -97,20 +97,20 @@ class Wiener(Batches):
                 linear[: self.memory] -= (fourth / power - 3 * power / count) * np.einsum(
                     "aaa->a", third
                 )
-        doubts = []
+        warnings = []
         if min(_norms(sums)[: self.order - 1]) < _ABSENT:
-            doubts.append(
+            warnings.append(
                 "the excitation has too few levels: some terms of equal lags are set to 0"
             )
         if not _is_white(sums) and abs((kurtosis := fourth * count / power**2) - 3) > 0.3:
-            doubts.append(
+            warnings.append(
                 f"the excitation is neither white nor Gaussian (its kurtosis is {kurtosis:.2f}, not"
                 " 3), which biases the kernels"
             )
         constant = level - np.vdot(kernels[1], covariance)
         spectrum = second_order_spectrum(sums, _factors(sums)[0])
         return WienerEstimate(
-            kernels, spectrum, mean, constant, linear, int(sums["pulses"]), doubts
+            kernels, spectrum, mean, constant, linear, int(sums["pulses"]), warnings
         )
 
 

@@ -178,5 +178,5 @@ class ThirdOrderNode(HigherOrder):
 
         found, section = self._sums.estimate(), self._sums.section
         arrays = arrays_of(found, section, self.settings, self._header, self._multiplets)
-        self._warn_of(found.doubts)
+        self._warn_of(found.warnings)
         return Result(arrays, pulses=found.pulses)
