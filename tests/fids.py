@@ -74,6 +74,11 @@ def write_bruker(folder, data, kind="<f8", second=None, **changes):
     return folder
 
 
+def write_procs(folder, name="procs", **stated):
+    _jcamp_parameters(folder / "pdata" / "1" / name, **stated)
+    return folder
+
+
 def write_varian(folder, data, kind=">f4", **changes):
     folder.mkdir(exist_ok=True)
     rows = np.atleast_2d(data).astype(complex).conj().view(float).astype(kind)
@@ -106,7 +111,7 @@ def write_prospa(folder, data, code, parameters):
     return folder
 
 
-def jcamp_text(data, origin="a spectrometer", factor=0.25):
+def jcamp_text(data, origin="Bruker", factor=0.25):
     """Uncompressed, at 400 MHz with the carrier at 5 ppm."""
     count, last = len(data), (len(data) - 1) / RATE
     text = (

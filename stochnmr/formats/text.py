@@ -33,6 +33,14 @@ def _encoding_of(sample: bytes) -> str:
     return "utf-8"
 
 
+def decoded(start: bytes) -> str | None:
+    """The text in a file's first bytes, in the encoding that they show. None if they are binary."""
+    try:
+        return start.decode(_encoding_of(start), "replace")
+    except ValueError:
+        return None
+
+
 def open_text(path: Path) -> TextIO:
     """Open a text file in the encoding that its first bytes show, or raise InputError."""
     try:

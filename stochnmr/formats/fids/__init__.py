@@ -8,24 +8,9 @@ import numpy as np
 
 from stochnmr.errors import InputError, suggest
 from stochnmr.fid import DIRECT, INDIRECT, PAIRED, SINGLE, Fid
-from stochnmr.formats.fids import bruker, jcamp, pipe, prospa, run, table, varian
-from stochnmr.formats.fids.parameters import beside
-from stochnmr.formats.text import open_text
+from stochnmr.formats.fids.finding import read_any
 
-_KINDS = "Bruker, Varian, Magritek, JCAMP-DX or NMRPipe data, a table, or a run's kernel"
-_OF_A_FOLDER = (
-    "fid",
-    "ser",
-    "acqus",
-    "acqu",
-    "acqu2s",
-    "procpar",
-    "acqu.par",
-    "proc.par",
-    "run.json",
-)
 _LARGEST = 1e30
-_SUFFIXES = (".dx", ".jdx", ".jcamp", ".fid", ".ft1")
 
 
 def read_fid(
@@ -35,13 +20,13 @@ def read_fid(
     quadrature: str | None = None,
     f1_quadrature: str | None = None,
 ) -> Fid:
-    """Read a FID from a file or an experiment's folder, or raise InputError with the cause.
+    """Read a FID from a file, a folder or a ZIP archive, or raise InputError with the cause.
 
     `rate` (samples a second), `quadrature` and `f1_quadrature` replace what the file says, or
     supply what it leaves out.
     """
     try:
-        fid = _recognised(path)
+        fid = read_any(path)
         fid = _overruled(fid, rate, quadrature, f1_quadrature)
         return _checked(_acquired_rows(fid) if fid.indirect else fid, path)
     except InputError as error:
@@ -52,61 +37,6 @@ def read_fid(
         raise InputError(f"{path}: it does not fit in memory") from None
     except (ValueError, OverflowError) as error:
         raise InputError(f"{path}: it is damaged ({error})") from None
-
-
-def _recognised(path: Path) -> Fid:
-    if path.is_dir():
-        return _of_folder(path)
-    if path.exists() and not path.is_file():
-        raise InputError("it is not a regular file")
-    with path.open("rb") as file:
-        start = file.read(16)
-    if not start:
-        raise InputError("the file is empty")
-    if pipe.is_pipe(start):
-        return pipe.read_pipe(path)
-    if start.startswith(prospa.MARK):
-        return prospa.read_prospa(path)
-    if path.name.lower() in _OF_A_FOLDER:
-        return _of_folder(path.parent)
-    if path.suffix.lower() == ".npz":
-        return run.read_run(path)
-    try:
-        with open_text(path) as text:
-            lines = text.read(4096).splitlines()
-    except InputError:
-        raise InputError(f"it is not {_KINDS}") from None
-    is_jcamp = any(
-        line.upper().replace(" ", "").startswith(("##TITLE=", "##JCAMP")) for line in lines
-    )
-    return jcamp.read_jcamp(path) if is_jcamp else table.read_table(path)
-
-
-def _of_folder(folder: Path) -> Fid:
-    if beside(folder, "acqus"):
-        return bruker.read_bruker(folder)
-    if beside(folder, "procpar"):
-        return varian.read_varian(folder)
-    for name in ("data.1d", "fid.1d", "data.2d"):
-        if path := beside(folder, name):
-            return prospa.read_prospa(path)
-    if beside(folder, "run.json"):
-        return run.read_run(folder)
-    if beside(folder, "fid") or beside(folder, "ser"):
-        raise InputError("it needs the file 'acqus' (Bruker) or 'procpar' (Varian) beside its data")
-    inside = [
-        path
-        for path in sorted(folder.iterdir())
-        if path.suffix.lower() in _SUFFIXES or (path / "acqus").exists()
-    ]
-    if len(inside) > 1:
-        raise InputError(f"it holds several FIDs; name one of {', '.join(p.name for p in inside)}")
-    if not inside:
-        for above in (folder.resolve(), folder.resolve().parent):
-            if above.name.lower() == "pdata":
-                raise InputError(f"Bruker's processed data are not read; name {above.parent}")
-        raise InputError(f"it holds no {_KINDS}")
-    return _recognised(inside[0])
 
 
 def _known(scheme: str, choices: tuple[str, ...], option: str) -> Any:
@@ -169,5 +99,5 @@ def _checked(fid: Fid, path: Path) -> Fid:
         warnings += (f"{lost:,} points are missing, and count as zero unless a step fills them",)
     if not fid.values[is_measured].any():
         warnings += ("all its points are zero",)
-    steps = fid.steps if fid.kind == "kernel" else (f"read {path.resolve().name} ({fid.kind})",)
-    return dataclasses.replace(fid, warnings=warnings, steps=steps)
+    read = () if fid.kind == "kernel" else (f"read {path.resolve().name} ({fid.kind})",)
+    return dataclasses.replace(fid, warnings=warnings, steps=(*read, *fid.steps))

@@ -1,7 +1,9 @@
 """The text of JCAMP-DX: labelled records, lists of numbers, and compressed tables."""
 
+import contextlib
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,16 @@ _PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)"
 # An E is an exponent if a sign follows it, and otherwise the compressed digit 5.
 _TOKEN = re.compile(rf"{_PLAIN}(?:[Ee][-+]\d+)?|[@%A-Za-s]\d*\.?\d*|[^\s,;]")
 _UNCOMPRESSED_TOKEN = re.compile(rf"{_PLAIN}(?:[Ee][-+]?\d+)?|[^\s,;]")
+
+
+class TableValues(NamedTuple):
+    """The numbers of an (X++(Y..Y)) table, before any scaling."""
+
+    values: Array
+    #: Whether its commas are decimal marks.
+    has_commas: bool
+    #: The X that begins each line, by the index of the value that it belongs to.
+    line_starts: dict[int, str]
 
 
 def _digits(upwards: str, downwards: str) -> dict[str, str]:
@@ -38,17 +50,22 @@ def records_of(text: str) -> list[Record]:
 def list_readings(text: str, has_commas: bool) -> list[list[float]]:
     """Every way to read a list of numbers, in which a comma may also be a decimal mark."""
     text = text.strip(" \t\n,;")
-    is_spaced = re.search(r",\s|;", text)
-    if is_spaced and "." not in text:
-        splits = [re.split(r",\s+|\s*;\s*", text)]
-    elif has_commas and "." not in text and text.count(",") < 12:
+    spaced, plain = re.split(r"\s*;\s*|\s*,\s+|\s+,", text), re.split("[,;]", text)
+    if len(spaced) > 1 and "." not in text:
+        splits = [spaced]
+    elif len(spaced) > 1:  # a Spinsolve may write both marks on one line
+        splits = [plain] if len(spaced) == len(plain) else [plain, spaced]
+    elif has_commas and text.count(",") < 12:
         splits = list(_joinings(text.split(",")))
     else:
-        splits = [re.split("[,;]", text)]
-    try:
-        return [[to_number(cell) if cell.strip() else np.nan for cell in one] for one in splits]
-    except ValueError:
-        raise InputError(f"{text[:60]!r} is not a list of numbers") from None
+        splits = [plain]
+    readings = []
+    for cells in splits:
+        with contextlib.suppress(ValueError):
+            readings.append([to_number(cell) if cell.strip() else np.nan for cell in cells])
+    if splits and not readings:
+        raise InputError(f"{text[:60]!r} is not a list of numbers")
+    return readings
 
 
 def _joinings(cells: list[str]) -> Iterator[list[str]]:
@@ -60,8 +77,8 @@ def _joinings(cells: list[str]) -> Iterator[list[str]]:
             yield from ([joined, *rest] for rest in _joinings(cells[2:]))
 
 
-def table_values(table: str, count: int) -> tuple[Array, bool]:
-    """The `count` values of an (X++(Y..Y)) table, and whether its commas are decimal marks.
+def table_values(table: str, count: int) -> TableValues:
+    """The `count` values of an (X++(Y..Y)) table. Any other number of them is an InputError.
 
     Only one reading of the commas, and of the letter E, can give the stated count.
     """
@@ -72,23 +89,27 @@ def table_values(table: str, count: int) -> tuple[Array, bool]:
             (_TOKEN,) if re.search("[@%A-DF-Za-df-s]", text) else (_UNCOMPRESSED_TOKEN, _TOKEN)
         ):
             try:
-                values = _decoded(text, token, count)
+                values, line_starts = _decoded(text, token, count)
             except InputError as error:
                 faults.append(str(error))
                 continue
             if len(values) == count:
-                return np.array(values), has_commas
+                return TableValues(np.array(values), has_commas, line_starts)
             faults.append(f"a table holds {len(values):,} points, not the {count:,} stated")
     raise InputError(f"{faults[-1]}; it is damaged or cut short")
 
 
-def _decoded(table: str, token: re.Pattern[str], most: int) -> list[float]:
+def _decoded(table: str, token: re.Pattern[str], most: int) -> tuple[list[float], dict[int, str]]:
+    line_starts: dict[int, str] = {}
     values: list[float] = []
     step: float | None = None
     for line in table.splitlines():
         # After a difference, the next line begins by repeating the latest value as a check.
         is_check = step is not None
-        for word in token.findall(line)[1:]:
+        words = token.findall(line)
+        if words[1:]:
+            line_starts[len(values) - is_check] = words[0]
+        for word in words[1:]:
             letter, digits = word[0], word[1:]
             if letter in _REPEAT and values:
                 repeats = min(int(float(_REPEAT[letter] + digits)) - 1, most + 1 - len(values))
@@ -103,7 +124,7 @@ def _decoded(table: str, token: re.Pattern[str], most: int) -> list[float]:
                 elif abs(value - values[-1]) > 1 + 1e-6 * abs(value) and len(values) < most:
                     raise InputError(f"the check value of the line {line[:24]!r} is wrong")
             is_check = False
-    return values
+    return values, line_starts
 
 
 def _value(word: str, line: str) -> float:

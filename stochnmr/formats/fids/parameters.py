@@ -74,3 +74,15 @@ def read_schedule(text: str, name: str) -> tuple[int, ...]:
     if len(set(schedule := tuple(map(int, lines)))) < len(schedule):
         raise InputError(f"{name} names an increment twice")
     return schedule
+
+
+def folder_with(name: str, path: Path, *companions: str) -> Path | None:
+    """The folder that holds the file `name`, if `path` is it, that file or a companion."""
+    if path.is_file() and path.name.lower() in (name, *companions):
+        path = path.parent
+    return path if path.is_dir() and beside(path, name) else None
+
+
+def holder_of(path: Path) -> Path | None:
+    """The file that `path` goes on into, as "a.zip/10" does into "a.zip". None for a plain path."""
+    return next((above for above in path.parents if above.is_file()), None)

@@ -1,5 +1,6 @@
 """NMRPipe: a FID of one or two dimensions, or a spectrum of one."""
 
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,15 +9,18 @@ import numpy as np
 
 from stochnmr.errors import InputError
 from stochnmr.fid import Dimension, Fid, Scheme
+from stochnmr.formats.nucleus import nucleus_steps
+from stochnmr.formats.readers import Reader
 
 _HEADER_BYTES = 2048
+_LABEL = slice(64, 72)  # FDF2LABEL
 # What nmrglue and NMRPipe's converters write for a frequency that they do not know.
 _PLACEHOLDERS = (0.0, 1.0, float(np.float32(999.99)))
 _ALTERNATES, _NEGATES = 3, 16
 _BY_PHASE_MODE: dict[float, Scheme] = {0: "magnitude", 1: "tppi"}
 
 
-def is_pipe(start: bytes) -> bool:
+def _is_pipe(path: Path, start: bytes) -> bool:
     """Whether a file's first 12 bytes end in NMRPipe's mark, 2.345, in either byte order."""
     marks = [np.array(2.345, order + "f4").tobytes() for order in "<>"]
     return start[8:12] in marks
@@ -32,9 +36,16 @@ def _dimension(header: Mapping[str, Any], name: str, scheme: Scheme) -> Dimensio
 
 def read_pipe(path: Path) -> Fid:
     """Read an NMRPipe file, and undo the changes of sign that its header asks for."""
+    data = path.read_bytes()
+    # A label may be a nucleus, or a name such as "HN" or "H1" whose digit counts a dimension.
+    label = data[_LABEL].partition(b"\0")[0].decode("latin-1")
+    steps = nucleus_steps(label) if label[:1].isdigit() else ()
+    return dataclasses.replace(_fid(data), steps=steps)
+
+
+def _fid(data: bytes) -> Fid:
     from nmrglue.fileio import pipe
 
-    data = path.read_bytes()
     if len(data) < _HEADER_BYTES:
         raise InputError("it is cut short")
     order = "<" if data[8:12] == np.array(2.345, "<f4").tobytes() else ">"
@@ -93,3 +104,6 @@ def _of_spectrum(header: Mapping[str, Any], count: int) -> Dimension:
     if megahertz in _PLACEHOLDERS:
         return Dimension(width or None, centre=middle)
     return Dimension(width or None, "simultaneous", 1e6 * megahertz, middle / megahertz)
+
+
+READERS = (Reader("NMRPipe", _is_pipe, read_pipe),)

@@ -6,6 +6,9 @@ import numpy as np
 
 from stochnmr.errors import InputError
 from stochnmr.fid import SAMPLING, Dimension, Fid
+from stochnmr.formats.fids.parameters import folder_with
+from stochnmr.formats.nucleus import nucleus_in, nucleus_steps
+from stochnmr.formats.readers import Reader
 from stochnmr.formats.run.folder import STATUS_NAME, RunFolder
 from stochnmr.formats.run.results import load_result
 from stochnmr.formats.run.results_axes import axis_facts
@@ -22,6 +25,7 @@ def read_run(path: Path) -> Fid:
     Other results in the folder with the same kernel add what they know: a spectrum gives the shift
     axis and the sampling delay, and a correlator the errors.
     """
+    path = folder_with(STATUS_NAME, path) or path
     folder = RunFolder(path if path.is_dir() else path.parent)
     is_of_run = (folder.path / STATUS_NAME).exists()
     saved = folder.read_results(folder.read_status()) if is_of_run else {}
@@ -41,6 +45,7 @@ def read_run(path: Path) -> Fid:
     errors = next((one["kernel_errors"] for one in alike if "kernel_errors" in one), None)
     rate = (len(lags) - 1) / lags[-1] if len(lags) > 1 else None
     has_axis = "frequency_hz" in spectrum
+    origin = (*earliest[:1], *nucleus_steps(nucleus_in(earliest) or ""))
     return Fid(
         kernel,
         Dimension(rate, "simultaneous", *axis_facts(spectrum, "frequency_hz", "ppm")),
@@ -48,6 +53,13 @@ def read_run(path: Path) -> Fid:
         scans=spectrum.pulses,
         errors=np.zeros((0, len(kernel))) if errors is None and made else errors,
         sampling={key: spectrum[name].item() for name, key in SAMPLING.items() if name in spectrum},
-        steps=(earliest[: made[-1] + 1] if made else earliest[:1]) if has_axis else earliest,
+        steps=(earliest[: made[-1] + 1] if made else origin) if has_axis else earliest,
         warnings=() if has_axis else ("no spectrum lies beside it to give the sampling delay",),
     )
+
+
+def _is_run(path: Path, start: bytes) -> bool:
+    return bool((start and path.suffix.lower() == ".npz") or folder_with(STATUS_NAME, path))
+
+
+READERS = (Reader("a run's kernel", _is_run, read_run, rank=2),)

@@ -7,14 +7,17 @@ import numpy as np
 
 from stochnmr.errors import InputError
 from stochnmr.fid import Dimension, Fid
+from stochnmr.formats.fids.finding import GUESS
+from stochnmr.formats.readers import Reader
 from stochnmr.formats.recordings.clock import find_clocks
 from stochnmr.formats.recordings.roles import role_of, time_unit
 from stochnmr.formats.recordings.text_tables.reader import read_text_table
+from stochnmr.formats.text import decoded
 from stochnmr.stream import Array
 
 _IMAGINARY = re.compile(r"(?<![a-z])(q|im|imag|imaginary|quadrature)(?![a-z])", re.IGNORECASE)
 _PART = re.compile(rf"(?<![a-z])(i|re|real)(?![a-z])|{_IMAGINARY.pattern}", re.IGNORECASE)
-_FREQUENCY = re.compile(r"freq|ppm|(?<![a-z])k?hz", re.IGNORECASE)
+_FREQUENCY = re.compile(r"freq|ppm|shift|(?<![a-z])[km]?hz", re.IGNORECASE)
 # An exported kernel may have other arrays beside it.
 _EXPORTED = ("lag_s", "kernel", "kernel_real", "kernel_imaginary")
 _MOST_POINTS = 2**24
@@ -35,6 +38,29 @@ def _grid(times: Array) -> tuple[Array, float]:
     return places.astype(int), float(step)
 
 
+def _begins_quietly(values: Array) -> bool:
+    """Whether the first twentieth of `values` is flat beside the rest, as no plain FID's is."""
+    known = values[np.isfinite(values)]
+    start = known[: len(known) // 20]
+    return len(start) > 2 and np.abs(start - start[0]).max() < np.abs(known - start[0]).max() / 5
+
+
+def _is_axis_of_spectrum(axis: Array, values: Array) -> bool:
+    """Whether a first column that is not named as time holds the frequencies of `values`."""
+    axis = axis[np.isfinite(axis)].real
+    if len(axis) < 8:
+        return False
+    steps = np.diff(axis)
+    step = np.median(steps)
+    if not np.all(np.abs(steps - step) < 0.6 * abs(step)):
+        return False
+    # An oscilloscope also starts before zero, but not by so much.
+    if step < 0 or (axis[0] < -max(10, np.ptp(axis) / 4) and np.any(axis % 1)):
+        return True
+    is_counted = step == 1 and axis[0] in (0, 1)
+    return not is_counted and np.abs(axis).max() > 2 and _begins_quietly(values)
+
+
 def read_table(path: Path) -> Fid:
     """Read a FID from a text table. Points that its column of times skips are NaN."""
     table = read_text_table(path, None, is_one_of_two=True)
@@ -48,6 +74,13 @@ def read_table(path: Path) -> Fid:
         wanted = list(range(len(columns)))
     if any(role_of(table.names[at]) == "excitation" and table.names[at][1:] for at in wanted):
         raise InputError("it holds an excitation; `stochnmr correlate` reads such recordings")
+    is_timed = any(role_of(name) == "time" or time_unit(name) for name in table.names)
+    if not is_timed and len(columns) > 1 and _is_axis_of_spectrum(columns[0], columns[1]):
+        ends = columns[0][np.isfinite(columns[0])].real[[0, -1]]
+        raise InputError(
+            f"it looks like a spectrum from {ends[0]:g} to {ends[1]:g}, but must hold a FID;"
+            f" if {table.label(0)} holds times, give it a heading such as 'time (ms)'"
+        )
     clocks = find_clocks(table, columns, wanted)
     signals = [at for at in wanted if all(at != clock.column for clock in clocks)]
     signals.sort(key=lambda at: bool(_IMAGINARY.search(table.names[at])))
@@ -72,8 +105,13 @@ def read_table(path: Path) -> Fid:
             warnings.append(
                 f"the times in {clocks[0].label} have no unit, and are taken as seconds"
             )
+    if not is_timed and _begins_quietly(values):
+        warnings.append("it is taken as a FID, but has no signal at its start; is it a spectrum?")
     is_complex = np.iscomplexobj(values)
     if not is_complex and any(map(_PART.search, table.names)):
         warnings.append("it has values for only one quadrature, so frequencies have no sign")
     direct = Dimension(rate) if is_complex else Dimension(rate and rate / 2, "real")
     return Fid(values, direct, "table", warnings=tuple(warnings))
+
+
+READERS = (Reader("a text table", lambda path, start: bool(decoded(start)), read_table, GUESS),)

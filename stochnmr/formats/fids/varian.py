@@ -1,6 +1,7 @@
 """Varian and Agilent: `fid` with `procpar`."""
 
 import dataclasses
+import math
 import re
 import struct
 from pathlib import Path
@@ -12,10 +13,13 @@ from stochnmr.fid import Dimension, Fid, Scheme
 from stochnmr.formats.fids.parameters import (
     MOST_TEXT_BYTES,
     Parameters,
+    folder_with,
     read_schedule,
     required,
     to_number,
 )
+from stochnmr.formats.nucleus import nucleus_steps
+from stochnmr.formats.readers import Reader
 from stochnmr.formats.text import read_text
 from stochnmr.stream import Array
 
@@ -56,8 +60,28 @@ def _dimension(said: Parameters, suffix: str, scheme: Scheme) -> Dimension:
     return Dimension(width, scheme, 1e6 * megahertz, carrier / megahertz)
 
 
-def read_varian(folder: Path) -> Fid:
+def _stored_phases(said: Parameters) -> tuple[float, float] | None:
+    """`rp` and `lp` as `Dimension.stored_phases`. None if they were never set, or cannot be used.
+
+    VnmrJ drops `lsfid` points, and turns the spectrum by `rp` at its lowest shift and by `rp + lp`
+    at its highest.
+    """
+    try:
+        rp, lp, dropped, turned = (said.number(name, 0) for name in ("rp", "lp", "lsfid", "phfid"))
+    except InputError:
+        return None
+    if turned or not (rp or lp):
+        return None
+    return math.radians(math.remainder(rp + lp / 2, 360)), math.radians(lp + 360 * dropped)
+
+
+def _folder(path: Path) -> Path | None:
+    return folder_with("procpar", path, "fid")
+
+
+def read_varian(path: Path) -> Fid:
     """Read the FID, the arrayed FIDs or the 2D data in a Varian or Agilent experiment's folder."""
+    folder = _folder(path) or path
     text = read_text(required(folder, "procpar"), MOST_TEXT_BYTES)
     found = list(_PARAMETER.finditer(text))
     # Parameters come in no order, and one that is missing may only shift the axis.
@@ -69,9 +93,10 @@ def read_varian(folder: Path) -> Fid:
     rows, counted = _traces(required(folder, "fid"))
     if max(said.number("ni2", 0), said.number("ni3", 0)) > 1:
         raise InputError("it has three or more dimensions, and at most two are read")
-    fid = Fid(
-        rows[0], _dimension(said, "", "simultaneous"), "Varian", scans=int(said.number("ct", 1))
-    )
+    direct = _dimension(said, "", "simultaneous")
+    direct = dataclasses.replace(direct, stored_phases=_stored_phases(said))
+    scans, steps = int(said.number("ct", 1)), nucleus_steps(said.text("tn"))
+    fid = Fid(rows[0], direct, "Varian", scans=scans, steps=steps)
     planned = max(counted, int(said.number("arraydim", 1)))
     if planned == 1:
         return fid
@@ -107,3 +132,6 @@ def _with_scheme(fid: Fid, said: Parameters) -> Fid:
         indirect=_dimension(said, "1", "states"),
         warnings=unsure if weights.imag.any() else (),
     )
+
+
+READERS = (Reader("Varian", lambda path, start: bool(_folder(path)), read_varian, rank=1),)

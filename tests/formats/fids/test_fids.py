@@ -68,6 +68,7 @@ WRITERS = {
     "Bruker, by its sample's folder": lambda p: write_bruker(p / "10", FID).parent,
     "Spinsolve": lambda p: write_prospa(p, FID, 501, SPINSOLVE),
     "Spinsolve Expert": lambda p: write_prospa(p, FID, 504, with_commas(SPINSOLVE)) / "data.1d",
+    "Prospa's doubles": lambda p: write_prospa(p, FID, 501, SPINSOLVE.replace("\n", "d\r\n")),
     "Spinsolve JCAMP-DX": lambda p: written(p, jcamp_text(FID.conj(), "Magritek Spinsolve")),
     "JCAMP-DX": lambda p: written(p, jcamp_text(FID)),
     "JCAMP-DX in UTF-16": lambda p: written(
@@ -76,6 +77,12 @@ WRITERS = {
     "decimal commas": lambda p: written(p, with_commas(jcamp_text(FID))),
     "decimal commas, unspaced": lambda p: written(
         p, with_commas(jcamp_text(FID)).replace(", ", ",")
+    ),
+    "both decimal marks": lambda p: written(
+        p, with_commas(jcamp_text(FID)).replace("FACTOR= 1,", "FACTOR= 1.0E+00,")
+    ),
+    "both decimal marks, unspaced": lambda p: written(
+        p, with_commas(jcamp_text(FID)).replace("FACTOR= 1,", "FACTOR= 1.0,").replace(", ", ",")
     ),
     "commas between values": lambda p: written(
         p, re.sub(r"(?<=\d) (?=[-\d])", ",", jcamp_text(FID))
@@ -224,7 +231,7 @@ def test_a_procpar_with_decimal_commas_loses_no_parameter_and_a_cut_one_is_refus
 
 def test_brukers_processed_folder_points_to_the_experiment(tmp_path):
     (folder := write_bruker(tmp_path / "10", FID) / "pdata" / "7").mkdir(parents=True)
-    with pytest.raises(InputError, match=r"processed data are not read; name .*10$"):
+    with pytest.raises(InputError, match=r"processed data, which are not read; name .*10\. The"):
         read_fid(folder)
 
 
@@ -272,7 +279,7 @@ def test_a_table_is_read_whole_or_refused(table):
     ("old", "new", "cause"),
     [
         ("##FACTOR= 1, 0.25", "##FACTOR= 1, 25", "do not begin with the values in FIRST"),
-        ("##VAR_DIM= 300", "##VAR_DIM= 301", "300 points, not the 301"),
+        ("##VAR_DIM= 300", "##VAR_DIM= 302", "300 points, not the 302"),
         ("\n0.0040 ", "\n0.0040 x", "not a number"),
         ("##UNITS= SECONDS", "##UNITS= 1/CM", "NMR data are in"),
         ("##NTUPLES=", "##NUM DIM= 2\n##NTUPLES=", "several dimensions"),
@@ -313,6 +320,25 @@ def test_a_table_may_leave_out_points(tmp_path):
     for heads, cause in (("ppm,a,b", "a spectrum"), ("t,input,output", "correlate")):
         with pytest.raises(InputError, match=cause):
             read_fid(written(tmp_path / "b.csv", "\n".join([heads, *rows]).replace(";", ",")))
+
+
+def table_of(path, *columns, heading=""):
+    np.savetxt(path, np.transpose(columns), header=heading, comments="", fmt="%.8g")
+    return path
+
+
+def test_a_spectrum_with_no_heading_is_not_taken_for_a_fid(tmp_path):
+    path, spectrum = tmp_path / "a.txt", np.fft.fftshift(np.fft.fft(fid_of(1000)))
+    for ends in ((-499.5, 499.5), (0, 4000), (-1, 11), (11, -1), (1500, 2499)):
+        for parts in ([spectrum.real], [spectrum.real, spectrum.imag]):
+            with pytest.raises(InputError, match="looks like a spectrum"):
+                read_fid(table_of(path, np.linspace(*ends, 1000), *parts), rate=RATE)
+    (doubt,) = read_fid(table_of(path, spectrum.real, spectrum.imag), rate=RATE).warnings
+    assert "is it a spectrum?" in doubt
+    late, times = np.append(np.zeros(200), fid_of(800).real), np.arange(1000) / RATE
+    assert read_fid(table_of(path, times - 0.2, late)).direct.bandwidth == pytest.approx(RATE / 2)
+    assert not read_fid(table_of(path, 1e3 * times - 500.5, late, heading="t(ms) y")).warnings
+    assert len(read_fid(table_of(path, 5 * times, fid_of(1000).real)).warnings) == 1  # the unit
 
 
 ASPIRIN = {-1562.56: 2.2937, -65.92: 7.2804, -125.26: 7.0827, 156.39: 8.0211}
