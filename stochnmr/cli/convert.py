@@ -65,8 +65,11 @@ def export(
         Path | None, Option(metavar="DIR", help="Folder to write to; by default DIR/export.")
     ] = None,
     force: Annotated[bool, Option("--force", help="Overwrite earlier exports.")] = False,
+    nucleus: Annotated[
+        str | None, Option(metavar="ISOTOPE", help="The observed nucleus, such as 13C.")
+    ] = None,
 ) -> None:
     """Write results as JCAMP-DX, NMRPipe, CSV, NIfTI or figures."""
     from stochnmr.commands.export import export_run
 
-    export_run(folder, to or [], node or [], view, out, force)
+    export_run(folder, to or [], node or [], view, out, force, nucleus)

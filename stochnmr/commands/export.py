@@ -10,6 +10,7 @@ from stochnmr.errors import InputError, blaming, suggest
 from stochnmr.formats.atomic import replacing
 from stochnmr.formats.exports import jcamp, pipe, tables
 from stochnmr.formats.mri.nifti import write_nifti
+from stochnmr.formats.nucleus import nucleus_in, with_nucleus
 from stochnmr.formats.run.folder import RunFolder
 from stochnmr.stream import Result
 
@@ -58,11 +59,12 @@ def export_run(
     view: tuple[str, str] | None,
     out: Path | None,
     force: bool,
+    nucleus: str | None = None,
 ) -> None:
     """Write the results of `nodes` in `formats`, into `out` or else the run's folder `export`.
 
     With no nodes it takes all, and with no formats all but NIfTI. If any of the files exists, none
-    is written without `force`.
+    is written without `force`. `nucleus` replaces the observed nucleus that the results state.
     """
     wanted = [word.strip().lower() for listed in formats for word in listed.split(",")]
     for word in wanted:
@@ -72,15 +74,21 @@ def export_run(
     status = folder.read_status()
     if not (results := folder.read_results(status)):
         raise InputError(f"{path}: the run saved no result")
+    if nucleus is not None:
+        with blaming("--nucleus"):
+            results = {name: with_nucleus(result, nucleus) for name, result in results.items()}
     if status.get("status") in ("running", "failed"):
         terminal.warn(["the run has not ended well, or not yet; these are its last saved results"])
     planned: dict[Path, Writer] = {}
+    is_nucleus_assumed = False
     for file_format in dict.fromkeys(wanted or _BY_DEFAULT):
         before = len(planned)
         for name, result in _chosen(results, nodes).items():
             view_hz = view_in_hertz(view, result) if view else status["nodes"][name].get("view_hz")
             with blaming(f"result {name!r}"):
                 writers = _writers(file_format, name, result, view_hz)
+            if file_format == "jcamp" and writers and not nucleus_in(result.steps):
+                is_nucleus_assumed = True
             for ending, write in writers.items():
                 if planned.setdefault(out / f"{name}{ending}", write) is not write:
                     raise InputError(f"two results would be {name}{ending}; choose with --node")
@@ -88,6 +96,9 @@ def export_run(
             raise InputError(f"--to {file_format}: no result holds {_NEEDS[file_format]}")
     if not force and (taken := next(filter(Path.exists, planned), None)):
         raise InputError(f"{taken}: it exists; choose another --out, or add --force to overwrite")
+    if is_nucleus_assumed:
+        assumed = f"JCAMP-DX needs a nucleus, so {jcamp.ASSUMED_NUCLEUS} is assumed"
+        terminal.warn([f"{assumed}; --nucleus names the one that was observed"])
     try:
         out.mkdir(parents=True, exist_ok=True)
         for target, write in planned.items():

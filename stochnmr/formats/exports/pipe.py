@@ -3,6 +3,7 @@
 import numpy as np
 
 from stochnmr.formats.exports.curves import Axis, Curve, fid_in, one_line, spectrum_in
+from stochnmr.formats.nucleus import nucleus_in
 from stochnmr.stream import Result
 
 _TITLE_BYTES, _COMMENT_BYTES = 59, 159
@@ -10,15 +11,16 @@ _TITLE_BYTES, _COMMENT_BYTES = 59, 159
 
 def files(name: str, result: Result) -> dict[str, bytes]:
     """The files of the spectrum (.ft1, .ft2), its steps (.txt) and the FID (.fid), by ending."""
-    written = {}
+    written, nucleus = {}, nucleus_in(result.steps)
     if spectrum := spectrum_in(result):
         ending = f".ft{spectrum.values.ndim}"
         nonlinear = sum(step.endswith("(nonlinear)") for step in result.steps)
         comment = f"{len(result.steps)} steps, {nonlinear} nonlinear: see {name}{ending}.txt"
-        written[ending] = _contents(spectrum, name, comment, is_fid=False)
+        written[ending] = _contents(spectrum, name, comment, nucleus, is_fid=False)
         written[f"{ending}.txt"] = "".join(f"{one_line(step)}\n" for step in result.steps).encode()
     if fid := fid_in(result):
-        written[".fid"] = _contents(fid, name, "the kernel as it was before any step", is_fid=True)
+        comment = "the kernel as it was before any step"
+        written[".fid"] = _contents(fid, name, comment, nucleus, is_fid=True)
     return written
 
 
@@ -41,7 +43,7 @@ def _axis_fields(axis: Axis, is_fid: bool) -> dict[str, float]:
     }
 
 
-def _contents(curve: Curve, title: str, comment: str, is_fid: bool) -> bytes:
+def _contents(curve: Curve, title: str, comment: str, nucleus: str | None, is_fid: bool) -> bytes:
     from nmrglue.fileio import pipe
 
     values = curve.values.astype(complex) if is_fid else curve.values
@@ -61,6 +63,7 @@ def _contents(curve: Curve, title: str, comment: str, is_fid: bool) -> bytes:
         "FDQUADFLAG": is_real,
         "FDF2QUADFLAG": is_real,
         "FD2DPHASE": 0 if values.ndim == 1 else 4 if curve.axes[0] is None else 2,
+        "FDF2LABEL": nucleus or header["FDF2LABEL"],
         "FDTITLE": one_line(title)[:_TITLE_BYTES],
         "FDCOMMENT": one_line(comment)[:_COMMENT_BYTES],
     }
