@@ -25,6 +25,8 @@ def shift_of_top(
     if not (found := _REFERENCE.fullmatch(said.text(".SHIFT REFERENCE")[:200].strip("(), "))):
         return offset, ()
     point, shift = map(to_number, found.groups())
+    if not ends and point % 1:  # the carrier lies between two points, so both edges are points
+        step *= count / (count - 1)
     is_rising = ends is not None and ends[1] > ends[0]
     top = shift + (count - max(point, 1) if is_rising else max(point, 1) - 1) * step
     if 1 <= point <= count + 1:

@@ -69,6 +69,12 @@ def test_a_fid_with_a_blank_shift_reference_has_no_ppm(read):
     assert "no axis in ppm" in fid.warnings[0]
 
 
+def test_the_middle_of_a_fids_spectrum_is_its_carrier(read):
+    for point in ("150.5", "151"):
+        fid = read(jcamp_text(FID).replace("TMS, 1, 6.25", f",{point} ,3"))
+        assert fid.direct.carrier == pytest.approx(3)
+
+
 def test_a_sign_that_is_not_known_is_said_to_be_assumed(read):
     for origin, stored in (("a spectrometer", FID), ("JEOL GX 400", FID.conj())):
         fid = read(jcamp_text(stored, origin))
