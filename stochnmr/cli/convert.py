@@ -20,7 +20,7 @@ def process(
         Path,
         Argument(
             metavar="FID",
-            help="Bruker, Varian, Magritek, JCAMP-DX or NMRPipe data, a table, or a run's folder.",
+            help="Bruker, Varian, Magritek, JCAMP-DX or NMRPipe data, zipped or not; a table; a run.",
         ),
     ],
     step: Annotated[

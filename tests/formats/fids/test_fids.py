@@ -84,6 +84,9 @@ WRITERS = {
     "both decimal marks, unspaced": lambda p: written(
         p, with_commas(jcamp_text(FID)).replace("FACTOR= 1,", "FACTOR= 1.0,").replace(", ", ",")
     ),
+    "an earlier export, with exponents": lambda p: written(
+        p, re.sub(r"-?\d+\.\d+", lambda n: f"{float(n[0]):.11E}", jcamp_text(FID, "stochnmr"))
+    ),
     "commas between values": lambda p: written(
         p, re.sub(r"(?<=\d) (?=[-\d])", ",", jcamp_text(FID))
     ),
