@@ -20,7 +20,7 @@ def process(
         Path,
         Argument(
             metavar="FID",
-            help="Bruker, Varian, Magritek, JCAMP-DX or NMRPipe data, zipped or not; a table; a run.",
+            help="Bruker, Varian, Magritek, JCAMP-DX or NMRPipe data, a ZIP, a table or a run.",
         ),
     ],
     step: Annotated[
