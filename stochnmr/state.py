@@ -29,6 +29,8 @@ class Stateful:
     #: Oldest first: the one at index i turns a state of layout i + 1 into one of layout i + 2.
     #: A subclass that has its own lists those of its base too, all in the order they were added.
     migrations: ClassVar[tuple[Migration, ...]] = ()
+    # Keys that a base class adds to the state, and that a subclass's migration need not pass on.
+    _outlasts_migrations: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -41,44 +43,48 @@ class Stateful:
     def state(self) -> dict[str, Any]:
         """Return a copy of the saved attributes, by name."""
         parts = {name: getattr(self, name) for name in self.saved}
-        return self.stamped(
+        return stamped(
+            self,
             {
-                name: part.stamped(part.state())
+                name: stamped(part, part.state())
                 if isinstance(part, Stateful)
                 else copy.deepcopy(part)
                 for name, part in parts.items()
-            }
+            },
         )
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Set the saved attributes from the `state` of an object that had the same settings."""
         with fitting():
-            state = self.migrated(state)
+            state = migrated(self, state)
             for name in self.saved:
                 if isinstance(part := getattr(self, name), Stateful):
-                    part.restore(part.migrated(state[name]))
+                    part.restore(migrated(part, state[name]))
                 else:
                     setattr(self, name, copy.deepcopy(state[name]))
 
-    @classmethod
-    def stamped(cls, state: dict[str, Any]) -> dict[str, Any]:
-        """Return `state` with the number of the present layout added, unless that is the first."""
-        return state | {LAYOUT: len(cls.migrations) + 1} if cls.migrations else state
 
-    @classmethod
-    def migrated(cls, state: Mapping[str, Any]) -> dict[str, Any]:
-        """Return `state` converted to the present layout and stamped, so that a repeat is harmless.
+# Functions and not methods, which a user's node could hide with names of its own.
+def stamped(owner: Stateful, state: dict[str, Any]) -> dict[str, Any]:
+    """Return `state` with the number of its owner's layout added, unless that is the first."""
+    migrations = type(owner).migrations
+    return state | {LAYOUT: len(migrations) + 1} if migrations else state
 
-        A checkpoint stamps what any `state` method returns, and migrates what any `restore` method
-        gets. So a class that overrides them need do neither.
-        """
-        current = dict(state)
-        layout = current.pop(LAYOUT, 1)
-        if layout > len(cls.migrations) + 1:
-            raise InputError("its checkpoint was written by a later version, which is needed")
-        for migration in cls.migrations[layout - 1 :]:
-            current = migration(current)
-        return cls.stamped(current)
+
+def migrated(owner: Stateful, state: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `state` converted to its owner's layout and stamped, so that a repeat is harmless.
+
+    A checkpoint stamps what any `state` method returns, and migrates what any `restore` method
+    gets. So a class that overrides them need do neither.
+    """
+    current, migrations = dict(state), type(owner).migrations
+    layout = current.pop(LAYOUT, 1)
+    if layout > len(migrations) + 1:
+        raise InputError("its checkpoint was written by a later version, which is needed")
+    kept = {key: current[key] for key in type(owner)._outlasts_migrations if key in current}
+    for migration in migrations[layout - 1 :]:
+        current = migration(current)
+    return stamped(owner, kept | current)
 
 
 @contextmanager

@@ -62,6 +62,9 @@ class Node(Stateful):
     stop = Stop()
     #: Files that it writes in that folder, beside an estimator's result. Known after `open`.
     files: tuple[str, ...] = ()
+    #: The name, without a suffix, of any recording that a transparent node writes. Known before
+    #: `open`.
+    recording_name: str | None = None
     #: Names of what no other node may use, such as a device or a file. Known after `open`.
     exclusive: tuple[str, ...] = ()
     #: Seconds for which it may work on one block, if it needs more than the run's `timeout`.
@@ -83,11 +86,6 @@ class Node(Stateful):
         self.report: dict[str, Any] = {}
         #: The present warnings, by topic. `warn` changes them.
         self.warnings: dict[str, str] = {}
-
-    @property
-    def recording_name(self) -> str | None:
-        """The name, without a suffix, of any recording that this transparent node writes."""
-        return None
 
     def open(self, *headers: Any, **_: Any) -> Header:
         """Check the inputs' headers, raising InputError if they will not do; give the output's."""

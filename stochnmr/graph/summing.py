@@ -12,7 +12,7 @@ from stochnmr.errors import InputError, NoEstimateError
 from stochnmr.graph.node import Arrays, Estimator
 from stochnmr.graph.run_settings import RunSettings
 from stochnmr.settings import BaseSettings
-from stochnmr.state import Stateful
+from stochnmr.state import Stateful, migrated
 from stochnmr.stream import Array, Block, Result
 
 #: The key under which a state holds what `SummingEstimator.process` keeps between blocks.
@@ -48,6 +48,7 @@ class SummingEstimator(Estimator):
 
     #: The model of its keys. Derive your own from it, to keep the key `discard`.
     Settings: ClassVar[type[Any]] = SummingSettings
+    _outlasts_migrations = (FEED,)
 
     #: How many earlier pulses the term of each pulse needs. Set it by the end of `start`.
     lead_in = 0
@@ -158,9 +159,4 @@ class SummingEstimator(Estimator):
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
-        self._feed = self.migrated(state).get(FEED, {})
-
-    @classmethod
-    def migrated(cls, state: Mapping[str, Any]) -> dict[str, Any]:
-        """As for any node, but the lead-in is kept even if a migration builds a new table."""
-        return ({FEED: state[FEED]} if FEED in state else {}) | super().migrated(state)
+        self._feed = migrated(self, state).get(FEED, {})

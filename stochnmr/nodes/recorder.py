@@ -8,6 +8,7 @@ from stochnmr.errors import InputError
 from stochnmr.formats.recordings.sigmf.dataset import is_sigmf
 from stochnmr.formats.recordings.sigmf.writer import SigmfWriter, earlier_part, files_of
 from stochnmr.graph.node import Node
+from stochnmr.graph.run_settings import RunSettings
 from stochnmr.settings import BaseSettings, FilePath
 from stochnmr.stream import Block, Header
 
@@ -30,10 +31,9 @@ class Recorder(Node):
     saves_all_attributes = False
     is_transparent = True
 
-    @property
-    def recording_name(self) -> str:
-        path = self.settings.path
-        return path.name.partition(".sigmf")[0] if path else self.name
+    def __init__(self, name: str, settings: Settings, run: RunSettings) -> None:
+        super().__init__(name, settings, run)
+        self.recording_name = settings.path.name.partition(".sigmf")[0] if settings.path else name
 
     def open(self, header: Header) -> Header:
         settings, self._header = self.settings, header

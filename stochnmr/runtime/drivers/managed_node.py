@@ -10,7 +10,7 @@ from stochnmr.formats.run.checkpoints import flattened
 from stochnmr.graph.node import Node, open_node
 from stochnmr.runtime.drivers.context import DriverContext
 from stochnmr.runtime.orders import Change
-from stochnmr.state import LAYOUT, fitting
+from stochnmr.state import LAYOUT, fitting, migrated, stamped
 from stochnmr.stream import Header
 
 # What the runtime gives every node anew, and so no checkpoint holds.
@@ -114,10 +114,10 @@ class ManagedNode:
         if node.is_live:
             return {}
         if self.declares_state:
-            return node.stamped(node.state())
+            return stamped(node, node.state())
         attributes = self._own_attributes()
         flattened(attributes)  # before a copy fails in a less telling way
-        return node.stamped(copy.deepcopy(attributes))
+        return stamped(node, copy.deepcopy(attributes))
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Put back what `state` gave, in this version of the node or in an earlier one."""
@@ -125,7 +125,7 @@ class ManagedNode:
         if node.is_live:
             return
         with fitting():
-            current = node.migrated(state)
+            current = migrated(node, state)
             if self.declares_state:
                 node.restore(current)
                 return
