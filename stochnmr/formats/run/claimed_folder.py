@@ -11,7 +11,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from stochnmr.errors import InputError
-from stochnmr.formats.atomic import draft_of, rewrite_json
+from stochnmr.formats.atomic import DISK_IS_FULL, draft_of, rewrite_json
 from stochnmr.formats.recordings.sigmf.dataset import DATA, META, files_read, is_sigmf
 from stochnmr.formats.run.checkpoints import MANIFEST_NAME, CheckpointFolder, state_names
 from stochnmr.formats.run.folder import (
@@ -100,21 +100,28 @@ class ClaimedFolder(RunFolder):
 
         A recording stays unless its name is needed, and so does whatever this run reads.
         """
+        if self.holds_earlier_run and not is_resumed:
+            self._remove_earlier_run()
         self._inventory.write(self._ours | self._wanted)
         self._has_begun = True
-        if is_resumed or not self.holds_earlier_run:
-            return
+
+    def _remove_earlier_run(self) -> None:
         needed = files_named(self.path, self._wanted)
         ours = files_named(self.path, self._ours) - self._inputs - {self._inventory.path}
+        ours = {path for path in ours if path in needed or not is_sigmf(path)}
+        try:  # in case a crash comes after run.json has gone
+            self._inventory.write(self._ours)
+        except OSError as error:
+            if error.errno not in DISK_IS_FULL:  # for which the removal may be the cure
+                raise
         # The manifest goes first, so that no crash leaves one without its states.
         for path in sorted(ours, key=lambda path: path != self.path / MANIFEST_NAME):
-            if path in needed or not is_sigmf(path):
-                path.unlink(missing_ok=True)
-                draft_of(path).unlink(missing_ok=True)
+            path.unlink(missing_ok=True)
+            draft_of(path).unlink(missing_ok=True)
         for folder in {path.parent for path in ours} - {self.path}:
             with suppress(OSError):  # it is not empty
                 folder.rmdir()
-        self._inventory.write(self._still_there(self._ours) | self._wanted)
+        self._ours = self._still_there(self._ours)
 
     def _still_there(self, names: Iterable[str]) -> set[str]:
         return {name for name in names if files_named(self.path, [name])}

@@ -248,3 +248,10 @@ def test_after_a_full_disk_the_status_says_that_the_run_has_failed_and_why(small
     assert json.loads((run.out / "run.json").read_text())["status"] == "failed"
     with pytest.raises(InputError, match="no run is going on"):
         LiveRun(run.out).pause()
+
+
+def test_force_makes_room_on_a_disk_that_the_earlier_run_has_filled(small_disk, tmp_path):
+    run_here(tmp_path, WHOLE, 30_000, out="disk/out")
+    with pytest.raises(OSError, match="No space"):
+        (small_disk / "filler").write_bytes(bytes(2**21))
+    assert run_here(tmp_path, WHOLE, 500, out="disk/out", force=True)["status"] == "complete"
