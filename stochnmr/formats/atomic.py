@@ -39,6 +39,11 @@ def replacing(path: Path, patience: float = 1.0) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
+def require_not_held(path: Path, patience: float = 1.0) -> None:
+    """Raise HeldError if the file still cannot be removed or replaced after `patience` seconds."""
+    _replace(path, path, patience)  # which changes nothing, but is refused just as those are
+
+
 def open_replaceable(path: Path) -> BinaryIO:
     """Open a file for reading that a run may be replacing, which Windows refuses for a moment."""
     for _ in range(40 if os.name == "nt" else 0):

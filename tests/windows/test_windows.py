@@ -69,9 +69,13 @@ def test_a_run_goes_on_while_its_result_is_held_open(cli):
         cli("ctl", "out", "stop")
         record = run.ends_with(0).record
         assert run.result("spectrum")["pulses"] == early
+        refused = cli(*ETHANOL, "--force", "--in-process", status=2)
+        assert "another program has spectrum.npz open" in refused.stderr
     assert (record["status"], record["restarts"]) == ("stopped", 0)
     assert any("spectrum-2.npz" in warning for warning in record["warnings"])
     assert_unbroken(run.result("spectrum-2"), record["pulses"])
+    cli(*ETHANOL, "--force", "--in-process", "--pulses", 10_000)
+    assert not (run.out / "spectrum-2.npz").exists()
 
 
 @pytest.mark.parametrize("name", ["run.json", "spectrum.npz"])

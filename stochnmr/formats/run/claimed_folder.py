@@ -11,7 +11,13 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from stochnmr.errors import InputError
-from stochnmr.formats.atomic import DISK_IS_FULL, draft_of, rewrite_json
+from stochnmr.formats.atomic import (
+    DISK_IS_FULL,
+    HeldError,
+    draft_of,
+    require_not_held,
+    rewrite_json,
+)
 from stochnmr.formats.recordings.sigmf.dataset import DATA, META, files_read, is_sigmf
 from stochnmr.formats.run.checkpoints import MANIFEST_NAME, CheckpointFolder, state_names
 from stochnmr.formats.run.folder import (
@@ -98,7 +104,8 @@ class ClaimedFolder(RunFolder):
     def begin(self, is_resumed: bool = False) -> None:
         """Add this run's files to the inventory, and remove the last run's unless `is_resumed`.
 
-        A recording stays unless its name is needed, and so does whatever this run reads.
+        A recording stays unless its name is needed, and so does whatever this run reads. If another
+        program holds a file that must go, it raises InputError and removes none.
         """
         if self.holds_earlier_run and not is_resumed:
             self._remove_earlier_run()
@@ -109,6 +116,13 @@ class ClaimedFolder(RunFolder):
         needed = files_named(self.path, self._wanted)
         ours = files_named(self.path, self._ours) - self._inputs - {self._inventory.path}
         ours = {path for path in ours if path in needed or not is_sigmf(path)}
+        try:
+            for path in ours:
+                require_not_held(path)
+        except HeldError as error:
+            raise InputError(
+                f"{self.path}: {error.strerror}; close it, or choose another --out"
+            ) from None
         try:  # in case a crash comes after run.json has gone
             self._inventory.write(self._ours)
         except OSError as error:

@@ -221,6 +221,15 @@ def test_a_held_file_ends_no_run_and_its_final_contents_go_under_another_name(tm
     }
 
 
+def test_force_is_refused_before_it_removes_anything_if_a_file_is_held(tmp_path, held):
+    run_here(tmp_path, PLAIN, 500)
+    before = contents(tmp_path / "out")
+    held.add("correlator.npz")
+    with pytest.raises(InputError, match=r"another program has correlator\.npz open"):
+        run_here(tmp_path, PLAIN, 300, force=True)
+    assert contents(tmp_path / "out") == before
+
+
 @pytest.fixture
 def small_disk(tmp_path):
     (disk := tmp_path / "disk").mkdir()
