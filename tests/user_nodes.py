@@ -187,3 +187,12 @@ class SlowLastSolve(Energy):
 class NeverStarts(Gain):
     def start(self):
         raise stochnmr.RunError("the amplifier is switched off")
+
+
+class Logs(Gain):
+    files = ("log.txt",)
+
+    def start(self):
+        (self.folder / "log.txt").write_text("starting")
+        if self.settings.gain == 0:
+            raise stochnmr.RunError("the amplifier is switched off")

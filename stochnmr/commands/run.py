@@ -248,6 +248,8 @@ class _Run:
         self._runner.show(status)
         if not self._has_begun:
             if not self._folder.holds_earlier_run:
+                with self._writing():
+                    self._folder.begin()  # to list run.json, and any file that a node has opened
                 self._write(status | {"checkpoint": None})
             return
         try:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from stochnmr import InputError, LiveRun
+from stochnmr import InputError, LiveRun, RunError
 from stochnmr.formats.run.claimed_folder import ClaimedFolder
 from stochnmr.formats.run.folder import RunFolder
 from stochnmr.formats.run.inventory import files_named
@@ -156,6 +156,16 @@ def test_a_forced_run_that_cannot_start_changes_no_file(cli, runner):
     graph = cli.graph(graph_with('type = "user_nodes:NeverStarts"', display=None, spectrum=None))
     assert "switched off" in cli("run", graph, "--force", *runner, status=1).stderr
     assert contents(cli.folder / "out") == before
+
+
+@pytest.mark.parametrize("option", ["force", "resume"])
+def test_what_a_run_wrote_before_it_failed_to_start_is_its_own(tmp_path, option):
+    def logging(gain):
+        return graph_with(f'type = "user_nodes:Logs"\ngain = {gain}', display=None, spectrum=None)
+
+    with pytest.raises(RunError, match="switched off"):
+        run_here(tmp_path, logging(0), 500)
+    assert run_here(tmp_path, logging(1), 500, **{option: True})["pulses"] == 500
 
 
 def test_a_checkpoint_that_is_alone_in_its_folder_is_resumed_and_not_wiped(tmp_path):
