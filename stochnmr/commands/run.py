@@ -64,7 +64,7 @@ def run_graph(
         cleanup.callback(runner.close)
         if network:
             terminal.say(f"Waiting until these hosts are up: {', '.join(plan.hosts.tables)}")
-        run = _Run(runner, folder, terminal, options.headless, is_resumed)
+        run = _Run(runner, folder, terminal, options.headless, options.resume)
         if not options.in_process:
             _load_matplotlib_meanwhile(terminal)
         run.follow()
@@ -123,12 +123,12 @@ class _Run:
         folder: ClaimedFolder,
         terminal: Terminal,
         headless: bool,
-        is_resumed: bool,
+        keeps_files: bool,
     ) -> None:
         self._runner = runner
         self._folder = folder
         self._headless = headless
-        self._is_resumed = is_resumed
+        self._keeps_files = keeps_files
         self._has_begun = False
         self._has_said_stopping = self._has_said_solving = False
         self._next_show = self._next_write = 0.0
@@ -181,7 +181,7 @@ class _Run:
         """Only now does --force take effect, so a run that cannot start destroys nothing."""
         self._has_begun = True
         with self._writing():
-            self._folder.begin(self._is_resumed)
+            self._folder.begin(self._keeps_files)
             self._runner.begin()
             if server := self._runner.server:
                 self._folder.write_contact(server.contact.address, server.contact.token)

@@ -101,13 +101,13 @@ class ClaimedFolder(RunFolder):
     def _name(self, path: Path) -> str:
         return path.relative_to(self.path).as_posix()
 
-    def begin(self, is_resumed: bool = False) -> None:
-        """Add this run's files to the inventory, and remove the last run's unless `is_resumed`.
+    def begin(self, keeps_files: bool = False) -> None:
+        """Add this run's files to the inventory, and remove the last run's unless `keeps_files`.
 
         A recording stays unless its name is needed, and so does whatever this run reads. If another
         program holds a file that must go, it raises InputError and removes none.
         """
-        if self.holds_earlier_run and not is_resumed:
+        if self.holds_earlier_run and not keeps_files:
             self._remove_earlier_run()
         self._inventory.write(self._ours | self._wanted)
         self._has_begun = True

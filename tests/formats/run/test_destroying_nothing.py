@@ -13,7 +13,7 @@ import pytest
 from stochnmr import InputError, LiveRun, RunError
 from stochnmr.formats.run.claimed_folder import ClaimedFolder
 from stochnmr.formats.run.folder import RunFolder
-from stochnmr.formats.run.inventory import files_named
+from stochnmr.formats.run.inventory import Inventory, files_named
 from stochnmr.formats.run.scratch import ScratchFolder
 from support import graph_text, graph_with, need, run_here, standard_graph, wait_until
 
@@ -166,6 +166,16 @@ def test_what_a_run_wrote_before_it_failed_to_start_is_its_own(tmp_path, option)
     with pytest.raises(RunError, match="switched off"):
         run_here(tmp_path, logging(0), 500)
     assert run_here(tmp_path, logging(1), 500, **{option: True})["pulses"] == 500
+
+
+def test_a_resume_that_starts_afresh_removes_nothing(tmp_path):
+    kept = ["snapshots/0001/correlator.npz", "other.npz"]
+    put(tmp_path / "out", *kept)
+    Inventory(tmp_path / "out").write(kept)
+    with pytest.raises(RunError, match="switched off"):
+        run_here(tmp_path, graph_with('type = "user_nodes:NeverStarts"', display=None), resume=True)
+    assert run_here(tmp_path, PLAIN, 500, resume=True)["resumed_from"] is None
+    assert visible(tmp_path / "out") > set(kept)
 
 
 def test_a_checkpoint_that_is_alone_in_its_folder_is_resumed_and_not_wiped(tmp_path):
