@@ -8,6 +8,7 @@ from typer import Argument, Option, Typer
 from stochnmr.cli.options import (
     Changes,
     Column,
+    Datatype,
     Force,
     GraphArgument,
     Headless,
@@ -15,6 +16,7 @@ from stochnmr.cli.options import (
     JsonLogs,
     Out,
     Pulses,
+    ResponseFile,
     Resume,
     changed,
 )
@@ -59,11 +61,9 @@ def run(
 @commands.command()
 def correlate(
     record: Annotated[
-        Path, Argument(help="SigMF, NPY, NPZ, MAT, WAV or a text table such as CSV.")
+        Path, Argument(help="SigMF, NPY, NPZ, MAT, HDF5, WAV, raw IQ or a text table such as CSV.")
     ],
-    response_file: Annotated[
-        Path | None, Argument(metavar="[RESPONSE]", help="The response, if RECORD lacks it.")
-    ] = None,
+    response_file: ResponseFile = None,
     rate: Annotated[
         str | None, Option(metavar="HZ", help="Samples a second, if the file does not say.")
     ] = None,
@@ -78,6 +78,7 @@ def correlate(
     excitation: Column = None,
     response: Column = None,
     decimal: Annotated[str | None, Option(metavar="MARK", help="Decimal mark: . or ,")] = None,
+    datatype: Datatype = None,
     conjugate: Annotated[
         str | None, Option(metavar="SIDE", help="Negate Q of: excitation, response or both.")
     ] = None,
@@ -97,6 +98,7 @@ def correlate(
         "excitation": excitation,
         "response": response,
         "decimal": decimal,
+        "datatype": datatype,
         "remove_mean": not keep_mean,
         "conjugate": conjugate,
     }

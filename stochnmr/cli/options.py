@@ -28,6 +28,12 @@ InProcess = Annotated[bool, Option("--in-process", help="Run all nodes in one pr
 Column = Annotated[
     str | None, Option(metavar="COLUMN", help="Its name, its number from 1, or a pair as I,Q.")
 ]
+ResponseFile = Annotated[
+    Path | None, Argument(metavar="[RESPONSE]", help="The response, if the first file lacks it.")
+]
+Datatype = Annotated[
+    str | None, Option(metavar="TYPE", help="Samples of a raw file: cf32, cs16, cu8, f32, ...")
+]
 
 
 def changed(graph: "GraphFile", changes: list[str] | None, pulses: int | None) -> "GraphFile":

@@ -120,3 +120,13 @@ def test_a_cyclic_recording_is_pointed_out_unless_its_period_is_given(tmp_path):
         is_labelled(cycles)
     assert is_labelled(cycles, period=127)
     assert not is_labelled(np.append(cycles[:-1], -cycles[-1]))
+
+
+def test_a_rate_from_coarse_times_gives_way_to_a_planned_one(tmp_path):
+    table = np.column_stack([np.arange(2000) / 44100, X[:2000], Y[:2000]])
+    np.savetxt(path := tmp_path / "a.csv", table, "%.3f", ",", header="time (s),in,out")
+    node, _ = started(path)
+    assert "only roughly, as 44100 Hz" in "".join(node.warnings.values())
+    node, header = started(path, run={"repetition_time": 1 / 44110})
+    assert header.repetition_time == pytest.approx(1 / 44110)
+    assert "roughly" not in "".join(node.warnings.values())

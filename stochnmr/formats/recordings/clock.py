@@ -1,5 +1,7 @@
 """A table's column of times or row numbers, which may supply the sample rate."""
 
+import itertools
+import math
 import re
 import unicodedata
 from collections.abc import Callable
@@ -8,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochnmr.errors import InputError
-from stochnmr.formats.recordings.roles import role_of, time_unit
+from stochnmr.formats.recordings.roles import is_axis_name, role_of, time_unit
 from stochnmr.formats.recordings.table import Table
 from stochnmr.stream import Array
 
@@ -27,17 +29,28 @@ class Clock:
 
     column: int
     label: str
-    #: The first row's time and the step to the next, in the column's unit. No step if uneven.
+    #: The first row's time and the step to the next, in the column's unit. No step if none fits.
     start: float
     step: float | None
     #: That unit in seconds. None for row numbers, and for a unit that is not known.
     unit: float | None
     is_unit_assumed: bool = False
+    #: For uneven or coarsely printed times, the fraction by which the step may be off.
+    error: float = 0.0
+
+    @property
+    def is_even(self) -> bool:
+        """Whether each row's time is a step after the last, so that a lost row would show."""
+        return self.step is not None and not self.error
 
     @property
     def rate(self) -> float | None:
-        """The samples a second, or None if the step is uneven or its unit unknown."""
-        return float(f"{1 / (self.step * self.unit):.12g}") if self.step and self.unit else None
+        """The samples a second, in no more digits than are known. None with no step or unit."""
+        if not self.step or not self.unit:
+            return None
+        rate = 1 / (self.step * self.unit)
+        rounded = [float(f"{rate:.{digits}g}") for digits in range(1, 13)]
+        return next((one for one in rounded if abs(one / rate - 1) < self.error / 2), rounded[-1])
 
 
 class ClockCheck:
@@ -45,7 +58,7 @@ class ClockCheck:
 
     def __init__(self, clock: Clock, warn: Callable[[str], None]) -> None:
         self._clock, self._warn = clock, warn
-        self._is_even = clock.step is not None
+        self._is_even = clock.is_even
         self._rows_seen = 0
         # The last time of the piece before and its row, so that no step goes unchecked.
         self._last = np.empty((2, 0))
@@ -84,13 +97,17 @@ class ClockCheck:
 def find_clocks(table: Table, first_piece: list[Array], free: list[int]) -> list[Clock]:
     """The `free` columns that are named as time, and the first column if it only counts upwards.
 
-    Those that give a sample rate come first, and among them those that state their unit.
+    Those that give a sample rate come first, and among them the even ones that state their unit.
     """
-    clocks = []
+    clocks: list[Clock] = []
     for column in free:
         name = table.names[column]
         is_named = role_of(name) == "time"
-        if not (is_named or column == 0) or first_piece[column].ndim > 1:
+        # Some instruments repeat the times before each channel.
+        is_repeat = is_axis_name(name) or any(
+            np.array_equal(first_piece[column], first_piece[clock.column]) for clock in clocks
+        )
+        if not (is_named or is_repeat or column == 0) or first_piece[column].ndim > 1:
             continue
         if not is_named and np.nan_to_num(first_piece[column].imag).any():
             continue
@@ -103,9 +120,43 @@ def find_clocks(table: Table, first_piece: list[Array], free: list[int]) -> list
             is_clock = 9 * min(rises, falls) <= max(rises, falls) or name.lower() == "time"
         else:
             is_clock = len(rows) >= _FEWEST_ROWS and 2 * rises > len(steps) and 99 * falls <= rises
+            is_coarse = _AXIS.fullmatch(name) and not falls and rises >= _FEWEST_ROWS
+            is_clock = is_clock or bool(is_coarse and _line_through_changes(rows, times))
         if is_clock:
             clocks.append(_fitted(table, column, rows, times))
-    return sorted(clocks, key=lambda clock: (clock.rate is None, clock.is_unit_assumed))
+    return sorted(
+        clocks, key=lambda clock: (clock.rate is None, not clock.is_even, clock.is_unit_assumed)
+    )
+
+
+def warn_of_other_times(table: Table, clocks: list[Clock]) -> None:
+    """Warn if channels have columns of times of their own, named alike, and these disagree."""
+    for first, other in itertools.pairwise(clocks):
+        names = {re.sub(r"\d", "", table.names[clock.column]) for clock in (first, other)}
+        if len(names) == 1 and first.step and other.step:
+            is_shifted = abs(other.start - first.start) > first.step / 2
+            if is_shifted or not math.isclose(first.step, other.step, rel_tol=1e-4):
+                table.warnings["start"] = (
+                    f"the times in {first.label} and {other.label} differ, but each row is taken"
+                    " as one instant"
+                )
+
+
+def _line_through_changes(rows: Array, times: Array) -> tuple[float, float, float] | None:
+    """The start, step and relative error of the step, for times that keep near one line.
+
+    A rounded time is best known where it changes: halfway between two rows, it is about halfway
+    between their values.
+    """
+    changes = np.flatnonzero(np.diff(times))
+    if len(changes) < 3:
+        return None
+    places = (rows[changes] + rows[changes + 1]) / 2
+    middles = (times[changes] + times[changes + 1]) / 2 - times[0]
+    step, offset = np.polyfit(places, middles, 1).tolist()
+    if np.abs(middles - offset - step * places).max() > step * (1 + len(rows) / 1000):
+        return None
+    return times[0] + offset, step, 2 / (places[-1] - places[0])
 
 
 def _fitted(table: Table, column: int, rows: Array, times: Array) -> Clock:
@@ -113,16 +164,19 @@ def _fitted(table: Table, column: int, rows: Array, times: Array) -> Clock:
     steps = np.diff(times) / np.diff(rows)
     typical = np.median(steps) if len(steps) else 0.0
     strays = np.sum(np.abs(steps - typical) > _SLACK * typical)
-    if typical <= 0 or strays > max(1, len(steps) / 100):
+    if typical > 0 and strays <= max(1, len(steps) / 100):
+        # A fit, since each time is rounded as printed.
+        step, offset = np.polyfit(rows, times - times[0], 1).tolist()
+        start, error = times[0] + offset, 0.0
+    elif line := _line_through_changes(rows, times):
+        start, step, error = line
+    else:
         return Clock(column, label, 0.0, None, None)
-    # A fit, since each time is rounded as printed.
-    step, offset = np.polyfit(rows, times - times[0], 1).tolist()
-    start = times[0] + offset
     if unit := time_unit(name):
-        return Clock(column, label, start, step, unit)
+        return Clock(column, label, start, step, unit, error=error)
     # Whole numbers count rows or unknown ticks, and other names or units are not of seconds.
     is_time = role_of(name) == "time" or _AXIS.fullmatch(name)
     has_other_unit = re.search(r"[(\[/]", unicodedata.normalize("NFKC", name))
     if is_time and not has_other_unit and np.any(times % 1):
-        return Clock(column, label, start, step, 1.0, is_unit_assumed=True)
-    return Clock(column, label, start, step, None)
+        return Clock(column, label, start, step, 1.0, is_unit_assumed=True, error=error)
+    return Clock(column, label, start, step, None, error=error)

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from stochnmr.formats.recordings.binary_tables import named_columns
+from stochnmr.formats.recordings.binary.variables import named_columns
 from stochnmr.formats.recordings.recording import ChannelFile, Choice
+from stochnmr.formats.recordings.table import ReadOptions
 from stochnmr.stream import Array, Block, seal
 
 
@@ -21,7 +22,7 @@ class NpyRecording:
     """An NPY file whose pulses can be read in any order. `choices` picks the pair's columns."""
 
     def __init__(self, path: Path, choices: Mapping[str, Choice]) -> None:
-        self._file = ChannelFile(path, choices, None)
+        self._file = ChannelFile(path, choices, ReadOptions())
         #: Whether it has a column of times, which only reading it in order can check.
         self.has_clock = self._file.clock is not None
         self.start, self.stop = 0, len(self._columns()[0])

@@ -14,28 +14,18 @@ import numpy as np
 
 from stochnmr.channels import EXTRA_CHANNELS
 from stochnmr.errors import InputError
-from stochnmr.formats.recordings import binary_tables
-from stochnmr.formats.recordings.clock import ClockCheck, find_clocks
+from stochnmr.formats.recordings.clock import ClockCheck, find_clocks, warn_of_other_times
+from stochnmr.formats.recordings.opening import open_table
 from stochnmr.formats.recordings.roles import PAIR, Signal, assign, chosen_signal
-from stochnmr.formats.recordings.sigmf.dataset import is_sigmf
-from stochnmr.formats.recordings.sigmf.reader import read_sigmf
-from stochnmr.formats.recordings.table import Table
+from stochnmr.formats.recordings.table import Datatype, ReadOptions, Table
 from stochnmr.formats.recordings.text_tables.dialect import DecimalMark
-from stochnmr.formats.recordings.text_tables.reader import read_text_table
+from stochnmr.formats.recordings.timing import find_time_axis
 from stochnmr.stream import Array
 
 # A column's name or number, a pair as "I,Q", or a list of these for several channels.
 Choice = str | int | Sequence[str | int] | None
 
-# Files are known by their first bytes, whatever they are named.
-_READERS = {
-    (b"\x93NUMPY",): binary_tables.read_npy,
-    (b"PK\x03\x04", b"PK\x05\x06"): binary_tables.read_npz,
-    (b"MATLAB 5", b"MATLAB 7", b"\x89HDF"): binary_tables.read_mat,
-    (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC"): binary_tables.read_wav,
-}
 _FEWEST_FOR_A_PERIOD = 256
-_KINDS = "SigMF, NPY, NPZ, MAT, WAV, or a text table such as CSV"
 
 
 @contextmanager
@@ -47,7 +37,9 @@ def _reading(path: Path) -> Iterator[None]:
         message = str(error).removeprefix(f"{path}: ")
         raise InputError(f"{path}: {message}") from None
     except MemoryError:
-        raise InputError(f"{path}: it does not fit in memory; NPY, WAV and CSV would") from None
+        raise InputError(
+            f"{path}: it does not fit in memory; NPY, HDF5, WAV and CSV would"
+        ) from None
     except Exception as error:
         if cause := getattr(error, "strerror", None):
             raise InputError(f"{path}: {cause}") from None
@@ -56,40 +48,16 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: it is damaged or cut short ({error})") from None
 
 
-def _open_table(path: Path, decimal: DecimalMark | None, is_one_of_two: bool) -> Table:
-    if path.exists() and not path.is_file():
-        raise InputError("it is not a regular file")
-    if is_sigmf(path):
-        return read_sigmf(path)
-    with path.open("rb") as file:
-        start = file.read(8)
-    if not start:
-        raise InputError("the file is empty")
-    suffix = path.suffix.lower()
-    if suffix in (".xlsx", ".xls", ".ods"):
-        raise InputError("a spreadsheet must first be saved as CSV")
-    for marks, reader in _READERS.items():
-        if start.startswith(marks):
-            return reader(path)
-    if suffix == ".mat" and 0 in start:  # version 4 has no mark
-        return binary_tables.read_mat(path)
-    if suffix in (".npy", ".npz", ".wav"):
-        raise InputError(f"its contents do not match its name; a recording is {_KINDS}")
-    return read_text_table(path, decimal, is_one_of_two=is_one_of_two)
-
-
 class ChannelFile:
     """The channels that one file supplies.
 
     `choices` maps each role that is wanted of it to a column, or to None to have that found.
     """
 
-    def __init__(
-        self, path: Path, choices: Mapping[str, Choice], decimal: DecimalMark | None
-    ) -> None:
+    def __init__(self, path: Path, choices: Mapping[str, Choice], options: ReadOptions) -> None:
         self.path = path
         with _reading(path):
-            table = self.table = _open_table(path, decimal, is_one_of_two=len(choices) == 1)
+            table = self.table = open_table(path, options)
             first_piece = next(table.pieces(), None)
             if not first_piece or not any(map(len, first_piece)):
                 raise InputError("it holds no samples")
@@ -109,18 +77,16 @@ class ChannelFile:
             free = [column for column in free if all(column != clock.column for clock in clocks)]
             found = assign(table, free, [role for role in choices if role not in self.signals])
             self.signals |= {role: [signal] for role, signal in found.items()}
-            self.clock = clock = clocks[0] if clocks else None
-            timed = clock.rate if clock else None
-            self.rate = table.rate or timed
-            self.is_rate_assumed = bool(clock and clock.is_unit_assumed and not table.rate)
-            if clock and timed and table.rate and not math.isclose(timed, table.rate, rel_tol=1e-3):
-                table.warnings["rate"] = (
-                    f"it states a rate of {table.rate:g} Hz, but {clock.label} gives {timed:g} Hz"
-                )
+            self.clock = clocks[0] if clocks else None
+            warn_of_other_times(table, clocks)
+            pair = [column for role in choices for one in self.signals[role] for column in one]
+            self.time_axis = find_time_axis(table, pair, self.clock)
 
     def origin(self, name: str) -> str:
         """Where a channel comes from, in words such as "column 2 of a.csv"."""
         columns = (" + i ".join(map(self.table.label, signal)) for signal in self.signals[name])
+        if self.table.encoding:
+            return f"{self.path.name} as {self.table.encoding}"
         return f"{' and '.join(columns)} of {self.path.name}"
 
     def pieces(self) -> Iterator[dict[str, Array]]:
@@ -171,10 +137,11 @@ def _floating(values: Array) -> Array:
 
 
 def _refuse_misaligned(first: ChannelFile, second: ChannelFile) -> None:
-    one, other = first.clock, second.clock
-    if one and other and one.rate and one.unit and other.unit:
-        offset = other.start * other.unit - one.start * one.unit
-        if abs(offset) * one.rate > 0.5:
+    one, other = first.time_axis, second.time_axis
+    if one.rate and one.start is not None and other.start is not None:
+        offset = other.start - one.start
+        # Coarse times give the start only to about a sample.
+        if abs(offset) * one.rate > (2 if one.is_approximate or other.is_approximate else 0.5):
             raise InputError(
                 f"the times in {second.path} start {offset:+g} s from those in {first.path}; cut"
                 " both to the same start"
@@ -209,7 +176,7 @@ class Recording:
     """A recorded excitation and response, both in `path` or the latter in `response_path`.
 
     `excitation` and `response` choose columns, which are otherwise found by name or order. Several
-    columns for one of them become a further axis.
+    columns for one of them become a further axis. `ReadOptions` explains the last two arguments.
     """
 
     def __init__(
@@ -220,24 +187,36 @@ class Recording:
         excitation: Choice = None,
         response: Choice = None,
         decimal: DecimalMark | None = None,
+        datatype: Datatype | None = None,
     ) -> None:
         choices = {"excitation": excitation, "response": response}
+        options = ReadOptions(decimal, datatype, is_one_of_two=response_path is not None)
         if response_path is None:
-            self._files = [ChannelFile(path, choices, decimal)]
+            self._files = [ChannelFile(path, choices, options)]
         else:
             paths = zip(PAIR, (path, response_path), strict=True)
             self._files = [
-                ChannelFile(file, {role: choices[role]}, decimal) for role, file in paths
+                ChannelFile(file, {role: choices[role]}, options) for role, file in paths
             ]
-        rates = [file.rate for file in self._files if file.rate]
-        if rates and not math.isclose(min(rates), max(rates), rel_tol=1e-4):
+        if datatype and all(f.table.encoding.split(" ")[0] != datatype for f in self._files):
+            raise InputError(
+                f"{self._files[-1].path}: its name or contents say that it is not raw {datatype};"
+                " rename it, or leave out --datatype (in a graph file, 'datatype')"
+            )
+        axes = [file.time_axis for file in self._files if file.time_axis.rate]
+        rates = [axis.rate for axis in axes if axis.rate]
+        tolerance = 1e-2 if any(axis.is_approximate for axis in axes) else 1e-4
+        if rates and not math.isclose(min(rates), max(rates), rel_tol=tolerance):
             raise InputError(
                 f"{path} has {rates[0]:g} samples a second, {response_path} {rates[1]:g}"
             )
-        self.rate = rates[0] if rates else None
+        best = min(axes, key=lambda axis: axis.is_approximate, default=None)
+        self.rate = best.rate if best else None
         self.sample_delay = self._files[-1].table.sample_delay
         #: True if the rate comes only from times that do not say their unit.
-        self.is_rate_assumed = bool(rates) and all(f.is_rate_assumed for f in self._files if f.rate)
+        self.is_rate_assumed = bool(axes) and all(axis.is_assumed for axis in axes)
+        #: True if it comes only from times that are uneven or coarsely printed.
+        self.is_rate_approximate = bool(best and best.is_approximate)
         if response_path:
             _refuse_misaligned(*self._files)
         #: Where each channel comes from, in words.

@@ -28,6 +28,7 @@ _SECONDS = {
     r"min|minutes?": 60.0,
     r"h|hours?": 3600.0,
 }
+_OTHER_UNITS = re.compile(r"[mµμuk]?[VAW]")
 
 
 def _plain(name: str) -> str:
@@ -37,8 +38,16 @@ def _plain(name: str) -> str:
 
 
 def _bare(name: str) -> str:
-    """`name` without a unit in brackets."""
-    return re.sub(r"[(\[].*", "", name).strip()
+    """`name` without its unit."""
+    return re.sub(r"[(\[].*", "", _unit_in_brackets(name)).strip()
+
+
+def _unit_in_brackets(name: str) -> str:
+    """`name` with a unit such as "in V" written as "(V)". Alone, "in V" may be an input."""
+    ending = re.search(r"(^|\s)in (\w+)$", name, re.IGNORECASE)
+    if ending and (time_unit(ending[2]) or (ending[1] and _OTHER_UNITS.fullmatch(ending[2]))):
+        return f"{name[: ending.start()]} ({ending[2]})"
+    return name
 
 
 def _words(name: str) -> set[str]:
@@ -50,6 +59,11 @@ def _words(name: str) -> set[str]:
 def is_one_word(name: str) -> bool:
     """Whether a column's name has no space in it, apart from a unit in brackets."""
     return " " not in _bare(name)
+
+
+def is_axis_name(name: str) -> bool:
+    """Whether a name is an instrument's for its horizontal axis, such as "X_Value" or "x-axis"."""
+    return re.fullmatch(r"x[-_ ](axis|value)", name, re.IGNORECASE) is not None
 
 
 def time_unit(name: str) -> float | None:
@@ -68,7 +82,7 @@ def role_of(name: str) -> str | None:
     """
     words = _words(name)
     roles = [role for role, known in _ROLE_WORDS.items() if {w for w in words & known if w[1:]}]
-    if not roles and re.search(r"[(\[]\w+[)\]]", name) and time_unit(name):
+    if not roles and re.search(r"[(\[]\w+[)\]]", _unit_in_brackets(name)) and time_unit(name):
         return "time"
     roles = roles or [role for role, known in _ROLE_WORDS.items() if words & known]
     return roles[0] if len(roles) == 1 else None
@@ -96,6 +110,12 @@ def chosen_signal(table: Table, choice: str) -> Signal:
     for part in parts:
         found = [column for column in columns if str(table.number(column)) == part]
         found = found or [c for c in columns if part and part.casefold() in spellings[c]]
+        # In HDF5, "/run/x" is the path of the dataset "run.x".
+        found = found or [
+            c
+            for c in columns
+            if "/" in part and part.strip("/").replace("/", ".") == table.names[c]
+        ]
         if not found:
             hint = suggest(part, [table.names[c] or str(table.number(c)) for c in columns])
             raise InputError(f"there is no column {part!r}; {hint}")

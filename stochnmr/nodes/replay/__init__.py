@@ -9,7 +9,7 @@ from pydantic import Field
 from stochnmr.errors import InputError
 from stochnmr.formats.recordings.recording import Recording
 from stochnmr.formats.recordings.sigmf.reader import SigmfRecording
-from stochnmr.formats.recordings.table import ROWS
+from stochnmr.formats.recordings.table import ROWS, Datatype
 from stochnmr.formats.recordings.text_tables.dialect import DecimalMark
 from stochnmr.graph.node import Source
 from stochnmr.hw_bridge.wiring import (
@@ -29,7 +29,7 @@ class Replay(Source):
     """Streams a recording, in place of excitation, bridge and sampler."""
 
     class Settings(BaseSettings):
-        path: FilePath = Field(description="SigMF, NPY, NPZ, MAT, WAV or text table")
+        path: FilePath = Field(description="SigMF, NPY, NPZ, MAT, HDF5, WAV, raw IQ or text table")
         response_path: FilePath | None = Field(None, description="a second file, for the response")
         rate: Frequency | None = Field(
             None, gt=0, description="samples a second, if not in the file"
@@ -42,6 +42,9 @@ class Replay(Source):
         )
         period: int | None = Field(None, ge=2, description="pulses in a cycle, if it is cyclic")
         decimal: DecimalMark | None = Field(None, description="decimal mark of a text table")
+        datatype: Datatype | None = Field(
+            None, description="samples of a raw file, if its name does not say"
+        )
         remove_mean: bool = Field(False, description="subtract each channel's mean")
         conjugate: Conjugate = None
 
@@ -62,7 +65,7 @@ class Replay(Source):
         return conjugated_recording(header, conjugate_channels(settings))
 
     def _open_stream(self, stream: SigmfRecording) -> tuple[Header, str]:
-        for key in ("response_path", "excitation", "response", "decimal"):
+        for key in ("response_path", "excitation", "response", "decimal", "datatype"):
             if getattr(self.settings, key) is not None:
                 raise InputError(f"key {key!r}: a recorder's file says what each channel is")
         header = replayed_header(stream, self.run)
@@ -78,9 +81,16 @@ class Replay(Source):
             excitation=settings.excitation,
             response=settings.response,
             decimal=settings.decimal,
+            datatype=settings.datatype,
         )
-        rate = self._rate(recording.rate)
-        if recording.is_rate_assumed and not (settings.rate or self.run.repetition_time):
+        is_given = bool(settings.rate or self.run.repetition_time)
+        rate = self._rate(None if recording.is_rate_approximate and is_given else recording.rate)
+        if recording.is_rate_approximate and not is_given:
+            self.warn(
+                f"the times in {settings.path} give the rate only roughly, as {rate:g} Hz; if you"
+                " know it, give --rate (in a graph file, 'rate')"
+            )
+        if recording.is_rate_assumed and not is_given:
             self.warn(
                 f"the times in {settings.path} name no unit, and are taken as seconds: {rate:g} Hz;"
                 " if they are not, give --rate (in a graph file, 'rate')"

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from stochnmr.errors import InputError
+from stochnmr.formats.readers import Reader
 from stochnmr.formats.recordings.sigmf import compact
-from stochnmr.formats.recordings.sigmf.dataset import Capture, Dataset
+from stochnmr.formats.recordings.sigmf.dataset import Capture, Dataset, is_sigmf
 from stochnmr.formats.recordings.table import ROWS, Table
 from stochnmr.stream import Array, Block, Header, seal
 
@@ -119,3 +120,7 @@ def _require_one_measurement(captures: list[Capture]) -> None:
     for before, after in pairwise(captures):
         if (gap := after.start - before.stop) > _LONGEST_GAP:
             raise InputError(f"its core:global_index jumps by {gap:,} samples")
+
+
+# Asked first, since the data of a pair may begin as any other kind of file.
+READERS = (Reader("SigMF", lambda path, _: is_sigmf(path), lambda path, _: read_sigmf(path), -1),)

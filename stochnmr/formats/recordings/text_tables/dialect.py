@@ -14,8 +14,12 @@ DecimalMark = Literal[".", ","]
 
 _MISSING = {"", "-", "--", "?", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none"}
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
-# Fortran writes exponents with a D.
-_PLAIN = _FULL_WIDTH | str.maketrans("\N{MINUS SIGN}\N{EN DASH}Dd", "--ee")
+# Fortran writes exponents with a D, and PicoScope an infinity sign for a sample out of range.
+_PLAIN = (
+    _FULL_WIDTH
+    | str.maketrans("\N{MINUS SIGN}\N{EN DASH}Dd", "--ee")
+    | {ord("\N{INFINITY}"): "inf"}
+)
 # Spaces and apostrophes can only be grouping digits.
 _SPACED = re.compile(r"[-+]?\d{1,3}([ '\u2019\u00a0\u2009\u202f]\d{3})+([.,]\d*)?")
 _ORDINARY = {mark: re.compile(rf"[-+]?\d+(\{mark}\d*)?([eE][-+]?\d+)?") for mark in ".,"}

@@ -67,6 +67,9 @@ def _are_units(names: Sequence[str]) -> bool:
 def _as_names(line: str, delimiter: str | None, width: int) -> list[str] | None:
     text = line.lstrip("#%/ ") if is_comment(line) else line
     cells = _units_joined(split(text, None)) if delimiter is None else split(text, delimiter)
+    # Some oscilloscopes put settings, such as "t0 = 0", after the names.
+    while len(cells) > width and "=" in cells[-1]:
+        cells.pop()
     if len(cells) != width and (parted := _parted_otherwise(text, width)):
         return parted
     if any(map(is_number, cells)) and not numbers_the_columns(cells):

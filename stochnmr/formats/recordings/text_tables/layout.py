@@ -9,10 +9,12 @@ from enum import Enum, auto
 from pathlib import Path
 
 from stochnmr.errors import InputError
-from stochnmr.formats.recordings.roles import PAIR, role_of
+from stochnmr.formats.recordings.roles import PAIR, is_axis_name, role_of
+from stochnmr.formats.recordings.table import Timing
 from stochnmr.formats.recordings.text_tables import dialect
 from stochnmr.formats.recordings.text_tables.dialect import DecimalMark, Notation
 from stochnmr.formats.recordings.text_tables.header import find_names, numbers_the_columns
+from stochnmr.formats.recordings.text_tables.labview import without_later_headers
 from stochnmr.formats.recordings.text_tables.lines import (
     ERROR_CELL,
     ROWS_HINT,
@@ -20,6 +22,12 @@ from stochnmr.formats.recordings.text_tables.lines import (
     is_blank,
     is_comment,
     numbered_lines,
+)
+from stochnmr.formats.recordings.text_tables.settings import (
+    find_settings,
+    named_by_source,
+    parted_from_settings,
+    stated_timing,
 )
 
 _SAMPLE_LINES = 2000
@@ -62,10 +70,12 @@ class Layout:
     #: The places of the columns that hold numbers, and of those among them that are complex.
     columns: list[int]
     complex_columns: set[int]
-    #: The places of the columns that are passed over, since they hold labels or dates.
+    #: The places of the columns that are passed over, since they hold labels, dates or settings.
     text_columns: set[int]
     #: Whether the first row reads 0, 1, ... above fractions, as the header of pandas would.
     may_number_columns: bool
+    #: What the instrument's settings state, by the column's place.
+    timings: dict[int, Timing]
 
 
 def find_layout(path: Path, decimal: DecimalMark | None) -> Layout:
@@ -74,15 +84,19 @@ def find_layout(path: Path, decimal: DecimalMark | None) -> Layout:
     sample = [line for line in lines if not is_comment(line[1])]
     delimiter = dialect.find_delimiter([text for _, text in sample], decimal)
     _refuse_signals_in_rows(sample, delimiter)
-    rows = [_row(line, delimiter) for line in sample]
+    lines, beside, setting_columns = parted_from_settings(lines, delimiter)
+    rows = [_row(line, delimiter) for line in lines if not is_comment(line[1])]
     rows = rows[_first_row(rows) :]
     # A stray long row must not widen the table.
     width = sorted(len(row.cells) for row in rows)[(len(rows) - 1) * 19 // 20]
-    names = find_names([line for line in lines if line[0] < rows[0].line], delimiter, width)
+    above = [line for line in lines if line[0] < rows[0].line]
+    settings = find_settings(above, beside, delimiter)
+    names = find_names(above, delimiter, width)
+    names += [""] * (max(setting_columns, default=0) + 1 - len(names))
     cells = [
         [row.cells[place] for row in rows if place < len(row.cells)] for place in range(len(names))
     ]
-    text_columns = {
+    text_columns = setting_columns | {
         place
         for place, name in enumerate(names)
         if role_of(name) not in PAIR and _is_text_column(rows, place)
@@ -91,8 +105,10 @@ def find_layout(path: Path, decimal: DecimalMark | None) -> Layout:
         place
         for place, name in enumerate(names)
         if place not in text_columns
-        and (any(cells[place]) or role_of(name) or (name and place < width))
+        and (any(cells[place]) or _may_begin_late(name, is_among_filled=place < width))
     ]
+    if setting_columns and not any(names):
+        names = named_by_source(names, columns, settings)
     if decimal:
         notation = Notation(decimal)
     else:
@@ -100,7 +116,7 @@ def find_layout(path: Path, decimal: DecimalMark | None) -> Layout:
         if not any(re.search("[.,]", cell) for cell in numbers):
             numbers += _later_marked_cells(path, rows[-1].line, delimiter, columns)
         notation = dialect.find_notation(numbers, delimiter)
-    steps = {below.line - above.line for above, below in itertools.pairwise(rows)}
+    steps = {lower.line - upper.line for upper, lower in itertools.pairwise(rows)}
     return Layout(
         delimiter,
         notation,
@@ -117,11 +133,19 @@ def find_layout(path: Path, decimal: DecimalMark | None) -> Layout:
         may_number_columns=not any(names)
         and rows[0].cells == list(map(str, range(width)))
         and all(notation.decimal in cell for row in rows[1:] for cell in row.cells),
+        timings={at: one for at in columns if (one := stated_timing(settings, at, notation))},
     )
 
 
+def _may_begin_late(name: str, is_among_filled: bool) -> bool:
+    """Whether a column that is empty so far is kept. One for times was only left unused."""
+    if role_of(name) == "time" or is_axis_name(name):
+        return False
+    return bool(role_of(name) or (name and is_among_filled))
+
+
 def _filled_lines(path: Path) -> Iterator[Line]:
-    return (line for line in numbered_lines(path) if not is_blank(line[1]))
+    return (line for line in without_later_headers(numbered_lines(path)) if not is_blank(line[1]))
 
 
 def _refuse_signals_in_rows(sample: Sequence[Line], delimiter: str | None) -> None:

@@ -2,16 +2,20 @@
 
 import itertools
 import math
+import re
 import reprlib
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from stochnmr.errors import InputError
+from stochnmr.formats.readers import START_BYTES, Reader
 from stochnmr.formats.recordings.roles import role_of
-from stochnmr.formats.recordings.table import ROWS, Table
+from stochnmr.formats.recordings.table import ROWS, ReadOptions, Table
 from stochnmr.formats.recordings.text_tables.dialect import DecimalMark, is_number, split
+from stochnmr.formats.recordings.text_tables.labview import without_later_headers
 from stochnmr.formats.recordings.text_tables.layout import Layout, find_layout
 from stochnmr.formats.recordings.text_tables.lines import (
     SKIP_HINT,
@@ -20,10 +24,14 @@ from stochnmr.formats.recordings.text_tables.lines import (
     is_comment,
     numbered_lines,
 )
+from stochnmr.formats.text import open_text
 from stochnmr.stream import Array
 
 # Rows are parsed in batches of this size. One with an irregular cell is parsed cell by cell.
 _BATCH = 1024
+# What instruments that follow SCPI write for infinity, and for no number.
+_OUT_OF_RANGE = (9.9e37, 9.91e37)
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x7f]")
 
 
 def read_text_table(path: Path, decimal: DecimalMark | None, *, is_one_of_two: bool) -> Table:
@@ -54,23 +62,28 @@ def read_text_table(path: Path, decimal: DecimalMark | None, *, is_one_of_two: b
             )
 
     def pieces() -> Iterator[list[Array]]:
-        rows = _data_lines(path, layout, on_blank)
+        warn = partial(warnings.__setitem__, "segments")
+        rows = _data_lines(without_later_headers(numbered_lines(path), warn), layout, on_blank)
         while lines := list(itertools.islice(rows, ROWS)):
             batches = (lines[first : first + _BATCH] for first in range(0, len(lines), _BATCH))
             values = np.concatenate([_parse(batch, layout) for batch in batches])
+            values[np.isin(np.abs(values.real), _OUT_OF_RANGE)] = np.nan
             yield [
                 column.astype(complex) if place in layout.complex_columns else column.real
                 for place, column in zip(layout.columns, values.T, strict=True)
             ]
 
     numbers = [place + 1 for place in layout.columns]
-    return Table(names, pieces, numbers=numbers, warnings=warnings)
+    timings = {layout.columns.index(place): one for place, one in layout.timings.items()}
+    return Table(names, pieces, numbers=numbers, warnings=warnings, timings=timings)
 
 
-def _data_lines(path: Path, layout: Layout, on_blank: Callable[[int, str], None]) -> Iterator[Line]:
+def _data_lines(
+    lines: Iterator[Line], layout: Layout, on_blank: Callable[[int, str], None]
+) -> Iterator[Line]:
     blanks: list[Line] = []
     expected_blanks = int(layout.is_double_spaced)
-    for line in itertools.islice(numbered_lines(path), layout.first_line - 1, None):
+    for line in itertools.dropwhile(lambda line: line[0] < layout.first_line, lines):
         text = line[1]
         is_plain = text[:1] in "-0123456789" and text
         if not is_plain and is_blank(text):
@@ -101,8 +114,14 @@ def _parse_regular(texts: list[str], layout: Layout) -> Array:
         texts = [text.replace(",", ".") for text in texts]
     if delimiter and texts[0].rstrip(" ").endswith(delimiter):
         texts = [text.rstrip(" " + delimiter) for text in texts]
+    # Columns on the left are empty under settings, or where times were not written.
+    empty = min(layout.columns, default=0) if delimiter else 0
+    if delimiter and empty:
+        if not all(text.startswith(delimiter * empty) for text in texts):
+            raise ValueError
+        texts = [text[empty:] for text in texts]
     values = np.loadtxt(texts, delimiter=delimiter, comments=None, quotechar='"', ndmin=2)
-    if len(values) != len(texts) or layout.columns != [*range(values.shape[1])]:
+    if len(values) != len(texts) or layout.columns != [*range(empty, empty + values.shape[1])]:
         raise ValueError
     return values
 
@@ -135,3 +154,20 @@ def _parse_row(number: int, text: str, layout: Layout) -> list[float | complex]:
             continue
         raise InputError(f"line {number}, column {place + 1}: {reprlib.repr(cell)} {cause}")
     return list(row.values())
+
+
+def _is_text(path: Path, _: bytes) -> bool:
+    """Samples of one byte may hold no zero, but they have control characters and few digits."""
+    try:
+        with open_text(path) as file:
+            text = file.read(START_BYTES)
+    except InputError:
+        return False
+    return not _CONTROL.search(text) or 4 * len(re.findall(r"[0-9\s]", text)) > len(text)
+
+
+def _read(path: Path, options: ReadOptions) -> Table:
+    return read_text_table(path, options.decimal, is_one_of_two=options.is_one_of_two)
+
+
+READERS = (Reader("a text table such as CSV", _is_text, _read, rank=2),)
