@@ -5,7 +5,16 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from stochnmr.cli.options import Changes, Force, GraphArgument, Out, Pulses, changed
+from stochnmr.cli.options import (
+    Changes,
+    Datatype,
+    Force,
+    GraphArgument,
+    Out,
+    Pulses,
+    ResponseFile,
+    changed,
+)
 
 commands = Typer()
 
@@ -14,6 +23,7 @@ commands = Typer()
 def reprocess(
     graph: GraphArgument,
     recording: Annotated[Path, Argument(help="SigMF, NPY, or any other that replay reads.")],
+    response_file: ResponseFile = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler; omit for a local cluster.")
     ] = None,
@@ -28,6 +38,7 @@ def reprocess(
         list[str] | None, Option(metavar="NODE.KEY=A,B,...", help="A result for each value.")
     ] = None,
     rate: Annotated[str | None, Option(metavar="HZ", help="Pulses a second.")] = None,
+    datatype: Datatype = None,
     out: Out = None,
     pulses: Pulses = None,
     changes: Changes = None,
@@ -42,6 +53,8 @@ def reprocess(
         changed(load_graph_file(graph), changes, None),
         recording,
         Cluster(scheduler, workers, memory_limit),
+        response_path=response_file,
+        datatype=datatype,
         sweeps=sweep or [],
         rate=rate,
         pulses=pulses,

@@ -36,6 +36,8 @@ def prepare(
     sweeps: Sequence[str],
     rate: str | None,
     pulses: int | None,
+    response_path: Path | None = None,
+    datatype: str | None = None,
 ) -> tuple[Job, Recorded, dict[str, Any], list[str]]:
     """Check the graph against the recording at `path`, before any worker starts.
 
@@ -47,7 +49,9 @@ def prepare(
     run["pulses"] = description.run.get("pulses") if is_replay and pulses is None else pulses
     with blaming("[run]"):
         run_settings = read_settings(RunSettings, run)
-    reading = {**(origin.table if is_replay else {}), **({"rate": rate} if rate else {})}
+    second = response_path and str(response_path.resolve())
+    given = {"rate": rate, "response_path": second, "datatype": datatype}
+    reading = {**(origin.table if is_replay else {}), **{k: v for k, v in given.items() if v}}
     recorded = Recorded(path, reading, description.folder, run_settings)
     tables, values = swept(rewiring.tables(recorded.header), list(map(parse_sweep, sweeps)))
     job = Job(origin.name, recorded.header, tables, run, description.folder)
@@ -59,6 +63,8 @@ def reprocess(
     path: Path,
     cluster: Cluster,
     *,
+    response_path: Path | None = None,
+    datatype: str | None = None,
     sweeps: Sequence[str] = (),
     rate: str | None = None,
     pulses: int | None = None,
@@ -67,9 +73,12 @@ def reprocess(
 ) -> None:
     """Run the graph's estimators on the recording at `path`, and save a run's folder in `out`.
 
+    `response_path`, `datatype` and `rate` are as on `replay`, and override the graph's own.
     After a stop or a failure, what has been merged so far is saved.
     """
-    job, recorded, values, warnings = prepare(description, path, sweeps, rate, pulses)
+    job, recorded, values, warnings = prepare(
+        description, path, sweeps, rate, pulses, response_path, datatype
+    )
     with blaming(description.origin):
         merger = Merger(job)
     with stop_on_signals() as stop, contextlib.ExitStack() as cleanup:

@@ -176,6 +176,15 @@ def test_a_sweep_over_an_npz_with_gaps_gives_a_result_for_each_value(reprocessed
     assert not list((tmp_path / "again").glob(".copy*"))
 
 
+def test_raw_iq_in_two_files_gives_its_kernel(reprocessed, tmp_path):
+    parts = np.random.default_rng(0).integers(-999, 999, size=(70_000, 2))
+    parts.astype("<f4").tofile(played := tmp_path / "tx.cf32")
+    (np.roll(parts, 3, axis=0)[:, ::-1] * [-2, 2]).astype("<i2").tofile(heard := tmp_path / "rx")
+    graph = replayed("other.npy", fit={"type": "correlator", "lags": 8})
+    _, again = reprocessed(graph, played, response_path=heard, datatype="cs16")
+    np.testing.assert_allclose(again["fit"]["kernel"], 2j * np.eye(8)[3], atol=1e-3)
+
+
 def replayed(path, **nodes):
     tables = {name: table | {"input": "replay"} for name, table in nodes.items()}
     return GraphFile({}, {"replay": {"type": "replay", "path": path, "rate": 200}, **tables})
