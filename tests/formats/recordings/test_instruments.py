@@ -7,6 +7,7 @@ import pytest
 
 from stochnmr.errors import InputError
 from stochnmr.formats.recordings.recording import Recording
+from stochnmr.formats.recordings.text_tables.reader import read_text_table
 
 X, Y = np.random.default_rng(4).normal(size=(2, 120)).round(4)
 TIMES = -4e-5 + 2e-6 * np.arange(len(X))
@@ -233,3 +234,8 @@ def test_columns_are_chosen_without_their_unit_or_by_their_source(saved):
         stem = "C" if form.startswith("R") else "CH"
         _, found = saved(AT_500_KHZ[form], excitation=f"{stem}2", response=f"{stem}1")
         np.testing.assert_array_equal(found, [Y, X])
+
+
+def test_a_column_that_steps_by_the_stated_interval_is_named_as_time(tmp_path):
+    (path := tmp_path / "a.csv").write_text(tds("{x}"))
+    assert read_text_table(path, None, is_one_of_two=False).names == ["time (s)", "CH1"]

@@ -15,6 +15,7 @@ from stochnmr.formats.recordings.table import ROWS
 
 PARTS = np.random.default_rng(6).integers(-128, 128, size=(ROWS + 7, 2))
 X, Y = PARTS.T
+LATE = np.arange(len(Y)) > 2000
 
 
 def channels(*paths, **options):
@@ -34,6 +35,7 @@ def channels(*paths, **options):
         ("a.bin", "cu8", (PARTS // 8 + 128).astype("u1"), PARTS // 8 @ [1, 1j] + 0.5 + 0.5j),
         ("text.f32", None, np.frombuffer("\n".join(map(str, Y)).encode(), "u1"), Y),
         ("sink", "cf32", PARTS.astype("<f4"), X + 1j * Y),
+        ("silent at first", "f32", np.float32(Y * LATE), Y * LATE),
         ("sink.dat", "f32", Y.astype("<f4"), Y),
     ],
 )

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
 
+import numpy as np
+
 from stochnmr.errors import InputError
 from stochnmr.formats.recordings.roles import PAIR, is_axis_name, role_of
 from stochnmr.formats.recordings.table import Timing
@@ -107,8 +109,6 @@ def find_layout(path: Path, decimal: DecimalMark | None) -> Layout:
         if place not in text_columns
         and (any(cells[place]) or _may_begin_late(name, is_among_filled=place < width))
     ]
-    if setting_columns and not any(names):
-        names = named_by_source(names, columns, settings)
     if decimal:
         notation = Notation(decimal)
     else:
@@ -116,6 +116,12 @@ def find_layout(path: Path, decimal: DecimalMark | None) -> Layout:
         if not any(re.search("[.,]", cell) for cell in numbers):
             numbers += _later_marked_cells(path, rows[-1].line, delimiter, columns)
         notation = dialect.find_notation(numbers, delimiter)
+    timings = {at: one for at in columns if (one := stated_timing(settings, at, notation))}
+    if setting_columns and not any(names):
+        names = named_by_source(names, columns, settings)
+        for place, timing in timings.items():
+            if _steps_at(timing.rate, cells[place], notation):
+                names[place] = "time (s)"
     steps = {lower.line - upper.line for upper, lower in itertools.pairwise(rows)}
     return Layout(
         delimiter,
@@ -133,8 +139,14 @@ def find_layout(path: Path, decimal: DecimalMark | None) -> Layout:
         may_number_columns=not any(names)
         and rows[0].cells == list(map(str, range(width)))
         and all(notation.decimal in cell for row in rows[1:] for cell in row.cells),
-        timings={at: one for at in columns if (one := stated_timing(settings, at, notation))},
+        timings=timings,
     )
+
+
+def _steps_at(rate: float, cells: Sequence[str], notation: Notation) -> bool:
+    """Whether the cells are times in seconds, to within one sample at `rate` Hz."""
+    times = np.array([notation.number(cell) for cell in cells], complex).real
+    return len(times) > 2 and bool(np.ptp(times * rate - np.arange(len(times))) < 1)
 
 
 def _may_begin_late(name: str, is_among_filled: bool) -> bool:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from stochnmr.errors import InputError
-from stochnmr.formats.readers import START_BYTES, Reader
+from stochnmr.formats.readers import Reader
 from stochnmr.formats.recordings.roles import role_of
 from stochnmr.formats.recordings.table import ROWS, ReadOptions, Table
 from stochnmr.formats.recordings.text_tables.dialect import DecimalMark, is_number, split
@@ -24,7 +24,7 @@ from stochnmr.formats.recordings.text_tables.lines import (
     is_comment,
     numbered_lines,
 )
-from stochnmr.formats.text import open_text
+from stochnmr.formats.text import decoded
 from stochnmr.stream import Array
 
 # Rows are parsed in batches of this size. One with an irregular cell is parsed cell by cell.
@@ -156,12 +156,9 @@ def _parse_row(number: int, text: str, layout: Layout) -> list[float | complex]:
     return list(row.values())
 
 
-def _is_text(path: Path, _: bytes) -> bool:
+def _is_text(_: Path, start: bytes) -> bool:
     """Samples of one byte may hold no zero, but they have control characters and few digits."""
-    try:
-        with open_text(path) as file:
-            text = file.read(START_BYTES)
-    except InputError:
+    if not (text := (decoded(start) or "").rstrip("\0")):
         return False
     return not _CONTROL.search(text) or 4 * len(re.findall(r"[0-9\s]", text)) > len(text)
 
