@@ -36,6 +36,7 @@ class Simulator(Device):
         (key,) = settings.sample_keys()
         with blaming(f"key {key!r}"):
             self.sample = KINDS[key](getattr(settings, key), header)
+        self.warnings = {warning: warning for warning in self.sample.warnings}
         is_modulated = settings.pulse_width and "relative_width" in header.channels
         if is_modulated and not self.sample.takes_widths:
             raise InputError(f'key {key!r}: this sample needs the modulation "amplitude"')

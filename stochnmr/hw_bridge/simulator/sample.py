@@ -23,6 +23,8 @@ class Sample(Stateful, ABC):
     step = "simulated by the Bloch equations"
     #: Where its lines lie, in Hz from the carrier.
     offsets: Sequence[float] = ()
+    #: What the user should know of it, such as the doubts of a file's reader.
+    warnings: Sequence[str] = ()
     #: Whether it heeds the channel `relative_width`, which width-modulated pulses have.
     takes_widths: ClassVar[bool] = False
     #: The simulator's keys that it does not model, each with the reason.

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -60,3 +62,13 @@ def test_what_is_no_single_fid_at_this_field_is_refused(tmp_path):
         started(write_bruker(tmp_path / "b", rows_of("states", 1, 2), second={"FnMODE": 4}))
     with pytest.raises(InputError, match=r"key 'fid'.*No such file"):
         recovered(tmp_path / "c", 1e-3, 8, 100)
+
+
+def test_the_warnings_of_the_files_reader_reach_the_run(tmp_path, monkeypatch):
+    path = write_bruker(tmp_path, fid_of(100))
+    graph = Graph(repetition_time=1 / RATE).add("source", "excitation", flip="1 deg")
+    graph.add("bridge", "simulator", input="source", fid=str(path))
+    assert not graph.check()
+    doubtful = replace(read_fid(path), warnings=("its sign is assumed",))
+    monkeypatch.setattr("stochnmr.formats.fids.read_fid", lambda _: doubtful)
+    assert graph.check() == [f"node 'bridge': {path.name}: its sign is assumed"]

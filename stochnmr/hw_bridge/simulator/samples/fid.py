@@ -32,6 +32,7 @@ class MeasuredFid(Sample):
         fid = read_fid(setting)
         if fid.indirect or not np.isfinite(fid.values).all():
             raise InputError(f"{setting}: a sample needs one FID, with no point missing")
+        self.warnings = [f"{setting.name}: {warning}" for warning in fid.warnings]
         trace = direct_trace(fid).replace(errors=None)
         if fid.direct.scheme in ("sequential", "tppi"):
             trace = band(trace, -math.inf, math.inf)
