@@ -96,6 +96,9 @@ class EstimatorDriver(Driver):
         self._solver.is_stale = self._has_data  # the saved result may be older than the sums
 
     def _unprompted(self) -> Message | None:
+        if self._stop.requested:
+            self._solver.give_way()
+            return None
         result = self._solver.poll(lambda: self._job(final=False))
         return None if result is None else self._noted(result)
 

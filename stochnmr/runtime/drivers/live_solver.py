@@ -106,6 +106,12 @@ class LiveSolver:
         if path := self.path:
             save_interim(path, partial(write_result, result=result))
 
+    def give_way(self) -> None:
+        """Ask the live solve to end, without waiting for it, so that a stop has the processor."""
+        self.is_stale = False
+        if self._live:
+            self._live.progress.is_cancelled = True
+
     def forget(self) -> None:
         """End the live solve, if there is one, and drop its result."""
         if self._live:
