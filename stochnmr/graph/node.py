@@ -164,11 +164,14 @@ class Estimator(Node):
     result_kind: str | None = None
     #: Within `estimate`, False if the result is only for a live display and may be rougher.
     is_final_estimate = True
+    # A warning whose text changed with each live estimate would be kept many times a second.
+    _warns_live: ClassVar[bool] = False
 
     def estimate(self) -> Arrays:
         """The result so far. It is called on a copy of the node, so it may take its time.
 
-        Warnings reach the node itself, but attributes that it sets are lost with the copy.
+        Attributes that it sets are lost with the copy, and so are its warnings unless the estimate
+        is a final one. Those of a SummingEstimator always reach the run, so give them a `topic`.
         """
         raise NotImplementedError(f"{type(self).__name__} needs an `estimate` method")
 
@@ -179,7 +182,8 @@ class Estimator(Node):
     def snapshot(self, final: bool) -> Callable[[], Arrays]:
         """The present estimate as a job, which another thread may do while pulses are added."""
         twin = self.copy_for_estimate()
-        twin.warnings, twin.is_final_estimate = self.warnings, final
+        twin.is_final_estimate = final
+        twin.warnings = self.warnings if final or self._warns_live else dict(self.warnings)
         return twin.estimate
 
 

@@ -50,6 +50,8 @@ class SummingEstimator(Estimator):
     Settings: ClassVar[type[Any]] = SummingSettings
     _outlasts_migrations = (FEED,)
 
+    _warns_live = True
+
     #: How many earlier pulses the term of each pulse needs. Set it by the end of `start`.
     lead_in = 0
     #: `reprocess` begins its stretches at multiples of this. Set it by the end of `start`.

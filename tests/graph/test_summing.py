@@ -93,9 +93,8 @@ def test_later_pulses_do_not_change_a_solve(node_class):
     assert np.array_equal(job()["terms"], expected)
 
 
-@pytest.mark.parametrize("base", [Estimator, SummingEstimator])
-def test_a_solve_can_give_and_withdraw_a_warning(base):
-    class Doubting(base):
+def test_a_solve_can_give_and_withdraw_a_warning():
+    class Doubting(SummingEstimator):
         saved = ("name",)
 
         def estimate(self):
@@ -107,3 +106,15 @@ def test_a_solve_can_give_and_withdraw_a_warning(base):
     assert node.warnings == {"effort": "rough"}
     node.snapshot(True)()
     assert not node.warnings
+
+
+def test_only_the_final_warnings_of_a_plain_estimator_are_kept():
+    class Chatty(Estimator):
+        def estimate(self):
+            self.warn(f"final: {self.is_final_estimate}")
+            return {}
+
+    node = Chatty("chatty", None, None)
+    for final in (False, True):
+        node.snapshot(final)()
+    assert list(node.warnings) == ["final: True"]
