@@ -9,9 +9,11 @@ from stochnmr.errors import InputError
 from stochnmr.fid import Dimension, Fid
 from stochnmr.formats.fids.finding import GUESS
 from stochnmr.formats.readers import Reader
-from stochnmr.formats.recordings.clock import find_clocks
-from stochnmr.formats.recordings.roles import role_of, time_unit
+from stochnmr.formats.recordings.clock import Clock, find_clocks
+from stochnmr.formats.recordings.roles import is_axis_name, role_of, time_unit
+from stochnmr.formats.recordings.table import Table
 from stochnmr.formats.recordings.text_tables.reader import read_text_table
+from stochnmr.formats.recordings.timing import find_time_axis
 from stochnmr.formats.text import decoded
 from stochnmr.stream import Array
 
@@ -61,6 +63,39 @@ def _is_axis_of_spectrum(axis: Array, values: Array) -> bool:
     return not is_counted and np.abs(axis).max() > 2 and _begins_quietly(values)
 
 
+def _evenly_timed(
+    table: Table, columns: list[Array], signals: list[int], clock: Clock | None, values: Array
+) -> tuple[Array, float | None]:
+    """`values` with NaN where the times skip a point, and their rate in Hz if the table has one."""
+    stated = find_time_axis(table, signals, clock).rate if table.timings else None
+    if not clock:
+        return values, stated
+    times, name = columns[clock.column].real, table.names[clock.column]
+    if not np.isfinite(times[0]):
+        raise InputError(f"the first time in {clock.label} is missing")
+    # Times that are printed so coarsely that many repeat cannot show a missing point.
+    if clock.rate and np.mean(np.diff(times) == 0) > 0.1 and np.all(np.diff(times) >= 0):
+        rate, is_assumed = stated or clock.rate, clock.is_unit_assumed and not stated
+        if not stated:
+            table.warnings["rate"] = f"its times repeat, so the rate of {rate:g} Hz is approximate"
+    else:
+        places, step = _grid(times[np.isfinite(times)])
+        gridded = np.full(places[-1] + 1, np.nan, values.dtype)
+        gridded[places], values = values[np.isfinite(times)], gridded
+        if stated:
+            return values, stated
+        if unit := time_unit(name):
+            return values, 1 / (step * unit)
+        if not np.any(times[np.isfinite(times)] % 1) or re.search(r"[(\[/]", name):
+            return values, None
+        rate, is_assumed = 1 / step, True
+    if is_assumed:
+        table.warnings["unit"] = (
+            f"the times in {clock.label} have no unit, and are taken as seconds"
+        )
+    return values, rate
+
+
 def read_table(path: Path) -> Fid:
     """Read a FID from a text table. Points that its column of times skips are NaN."""
     table = read_text_table(path, None, is_one_of_two=True)
@@ -72,9 +107,11 @@ def read_table(path: Path) -> Fid:
     wanted = [at for at, name in enumerate(table.names) if name in _EXPORTED]
     if table.names[0] != "lag_s" or len(wanted) < 2:
         wanted = list(range(len(columns)))
-    if any(role_of(table.names[at]) == "excitation" and table.names[at][1:] for at in wanted):
+    named = [name for at in wanted if (name := table.names[at])[1:] and not is_axis_name(name)]
+    if "excitation" in map(role_of, named):
         raise InputError("it holds an excitation; `stochnmr correlate` reads such recordings")
     is_timed = any(role_of(name) == "time" or time_unit(name) for name in table.names)
+    is_timed |= bool(table.timings)
     if not is_timed and len(columns) > 1 and _is_axis_of_spectrum(columns[0], columns[1]):
         ends = columns[0][np.isfinite(columns[0])].real[[0, -1]]
         raise InputError(
@@ -89,22 +126,8 @@ def read_table(path: Path) -> Fid:
             "a table should have a real and an imaginary column, or one, after any time"
         )
     values = columns[signals[0]] + (1j * columns[signals[1]] if signals[1:] else 0)
-    warnings, rate = list(table.warnings.values()), None
-    if clocks:
-        times, name = columns[clocks[0].column].real, table.names[clocks[0].column]
-        if not np.isfinite(times[0]):
-            raise InputError(f"the first time in {clocks[0].label} is missing")
-        values, times = values[np.isfinite(times)], times[np.isfinite(times)]
-        places, step = _grid(times)
-        gridded = np.full(places[-1] + 1, np.nan, values.dtype)
-        gridded[places], values = values, gridded
-        if unit := time_unit(name):
-            rate = 1 / (step * unit)
-        elif np.any(times % 1) and not re.search(r"[(\[/]", name):
-            rate = 1 / step
-            warnings.append(
-                f"the times in {clocks[0].label} have no unit, and are taken as seconds"
-            )
+    values, rate = _evenly_timed(table, columns, signals, clocks[0] if clocks else None, values)
+    warnings = list(table.warnings.values())
     if not is_timed and _begins_quietly(values):
         warnings.append("it is taken as a FID, but has no signal at its start; is it a spectrum?")
     is_complex = np.iscomplexobj(values)
