@@ -1,13 +1,16 @@
 """The slow steps: their errors against the truth, their CPU time, and their cost to a live run."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.tools import best_seconds, command_line, print_table
+from benchmarks.tools import best_seconds, command_line, print_table, shared_data
+from dephased import KINDS, KINDS_2D, cross_peaks, outcome
 from dsp.steps.test_reconstruction import CASES, errors_of
-from dsp.steps.test_steps import phase_error
 from fids import fid_of, values
+from stochnmr.dsp.spectra.fid_spectrum import default_steps, spectrum_of_fid
+from stochnmr.formats.fids import read_fid
 from support import standard_graph
 
 POINTS = 2**15
@@ -26,12 +29,13 @@ SLOW = [
     "max-entropy missing=LOST",
     "max-entropy",
 ]
-SPECTRA = {
-    "single lines": {},
-    "multiplets": {"multiplets": True},
-    "30% of lines inverted": {"inverted": 0.3},
-    "noise in each point of half the weakest possible line": {"noise": 0.05},
-    "120 overlapping lines in three clusters, in place of 3 to 12": {"crowded": True},
+MEASURED = {
+    "aspirin, Bruker": "fid-bruker-aspirin",
+    "ethyl indanone, Varian": "fid-varian-ethylindanone",
+    "one broad line, Spinsolve": "fid-spinsolve-lyogel",
+    "crowded 13C, NMRPipe": "fid-nmrpipe-13c/1D_time.fid",
+    "echo train, Bruker": "fid-bruker-float64-qcpmg",
+    "TOCSY, Varian": "2d-varian-tocsy-states",
 }
 LIVE_PULSES = 30_000
 
@@ -63,15 +67,44 @@ def reconstruction():
     print_table(("case", "step", "error of the plain FFT", "error after the step"), *rows)
 
 
+def _counts(outcomes):
+    errors, is_doubted = (np.array(column) for column in zip(*outcomes, strict=True))
+    is_wrong = errors > 15
+    counts = (errors < 3, is_wrong & is_doubted, is_wrong & ~is_doubted, (errors < 5) & is_doubted)
+    return f"{np.median(errors):.2f}", *map(np.count_nonzero, counts)
+
+
 def auto_phase():
-    errors = {
-        name: [phase_error(seed, **kind) for seed in range(100)] for name, kind in SPECTRA.items()
-    }
     rows = [
-        (name, f"{np.median(e):.2f}", f"{max(e):.1f}", sum(np.less(e, 3)))
-        for name, e in errors.items()
+        (name, *_counts([trial(seed, **kind) for seed in range(100)]))
+        for trial, kinds in ((outcome, KINDS), (cross_peaks, KINDS_2D))
+        for name, kind in kinds.items()
     ]
-    print_table(("spectra", "median error (deg)", "worst (deg)", "within 3 deg, of 100"), *rows)
+    head = ("median error (deg)", "within 3 deg", "wrong, warned", "wrong, silent", "false alarms")
+    print_table(("100 spectra of each kind", *head), *rows)
+
+
+def measured_phases():
+    rows = []
+    for name, path in MEASURED.items():
+        fid = read_fid(shared_data() / path)
+        for axis in ("f2_", "f1_") if fid.indirect else ("",):
+            cells = [f"{name} {axis[:2].upper()}".strip()]
+            for one in (_without_stored_phases(fid), fid):
+                found = spectrum_of_fid(one, default_steps(one))
+                zero, first = (found[f"{axis}phase_{order}_deg"] for order in ("zero", "first"))
+                verdict = ", doubtful" * bool(found[f"{axis}phase_doubt"])
+                cells.append(f"{zero:.1f}, {first:.1f}{verdict}")
+            stored = (fid.indirect if axis == "f1_" else fid.direct).stored_phases
+            rows.append((*cells, "{:.1f}, {:.1f}".format(*np.degrees(stored)) if stored else ""))
+    print_table(("zero, first (deg)", "from the data alone", "with stored phases", "stored"), *rows)
+
+
+def _without_stored_phases(fid):
+    direct, indirect = (
+        one and replace(one, stored_phases=None) for one in (fid.direct, fid.indirect)
+    )
+    return replace(fid, direct=direct, indirect=indirect)
 
 
 def speed():
@@ -90,4 +123,4 @@ def live():
     print_table(("live steps", "pulses lost", "greatest lag (pulses)", "pulses a second"), *rows)
 
 
-PARTS = (reconstruction, auto_phase, speed, live)
+PARTS = (reconstruction, auto_phase, measured_phases, speed, live)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from stochnmr.dsp.linear.correlator import Correlator, Method
 from stochnmr.dsp.pairs import KernelEstimate
 from stochnmr.dsp.spectra.spectrum import spectrum_of
+from stochnmr.dsp.steps.phasing.doubts import phase_warning
 from stochnmr.errors import InputError
 from stochnmr.graph.graph_file import GraphFile, load_graph_file
 from stochnmr.graph.node import Node
@@ -155,7 +156,7 @@ def spectrum(
 
     Returns arrays by name: the complex `spectrum`, its axis `frequency_hz` as an offset from the
     carrier, and `sigma`, the standard error of each point. A bare vector has no errors, so its
-    `sigma` is NaN.
+    `sigma` is NaN. A doubtful automatic phase is issued as a Python warning.
     """
     if isinstance(kernel, KernelEstimate):
         values, errors = kernel.kernel, kernel.errors
@@ -164,4 +165,7 @@ def spectrum(
     if values.ndim != 1 or not values.size or not 0 < rate < np.inf:
         raise InputError("a spectrum needs a kernel that is a vector, and a rate above zero")
     header = Header(repetition_time=1 / rate, sample_delay=delay)
-    return spectrum_of(values, errors, header, steps)
+    arrays = spectrum_of(values, errors, header, steps)
+    if doubt := phase_warning(arrays):
+        warnings.warn(doubt, stacklevel=2)
+    return arrays

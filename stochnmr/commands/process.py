@@ -15,6 +15,7 @@ from stochnmr.commands.common.view_range import view_in_hertz
 from stochnmr.dashboards.terminal import Terminal
 from stochnmr.dsp.spectra.fid_spectrum import default_steps, spectrum_of_fid
 from stochnmr.dsp.steps import parse_step
+from stochnmr.dsp.steps.phasing.doubts import phase_warning
 from stochnmr.errors import InputError, blaming
 from stochnmr.fid import Fid
 from stochnmr.formats.fids import read_fid
@@ -85,6 +86,7 @@ def process_fid(
     steps = steps or default_steps(fid)
     # Before the folder is touched, so that a step that fails destroys nothing.
     result = spectrum_of_fid(fid, steps)
+    warnings = [*fid.warnings, *filter(None, [phase_warning(result)])]
     view_hz = view_in_hertz(view, result) if view else None
     settings = {"path": str(path.resolve()), "steps": steps, **dataclasses.asdict(given)}
     if out and out.resolve() in (path.resolve(), path.resolve().parent) and fid.kind == "kernel":
@@ -97,7 +99,8 @@ def process_fid(
         try:
             folder.begin()
             save_result(folder.path / f"{_NAME}.npz", result)
-            folder.write_status(_status(path, fid, settings, view_hz, time.monotonic() - began))
+            status = _status(path, fid, settings, view_hz, time.monotonic() - began)
+            folder.write_status(status | {"warnings": warnings})
             save_figure(folder.path / f"{_NAME}.png", result, view_hz)
         except OSError as error:
             raise InputError(f"{folder.path}: cannot be written to: {error.strerror}") from None
@@ -106,6 +109,7 @@ def process_fid(
     terminal.show_tallest_peak(_NAME, result)
     for line in _findings(result):
         terminal.say(line)
+    terminal.warn(warnings)
     terminal.say(f"Results: {folder.path}")
 
 
@@ -130,7 +134,6 @@ def _status(
     return blank_status(path.resolve().name, "complete") | {
         **counts,
         "seconds": round(seconds, 3),
-        "warnings": list(fid.warnings),
         "nodes": {_NAME: counts | node | ({"view_hz": view_hz} if view_hz else {})},
         "process": {key: value for key, value in settings.items() if value is not None},
         "versions": versions() | {"nmrglue": version("nmrglue")},

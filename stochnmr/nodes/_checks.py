@@ -1,5 +1,6 @@
 """What several nodes ask of their input and their keys, and the warnings that they share."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
@@ -8,9 +9,10 @@ from stochnmr.bounds import require_memory
 from stochnmr.dsp.linear.cycles import CycleAverage
 from stochnmr.dsp.spectra.spectrum import check_steps
 from stochnmr.dsp.steps import history
+from stochnmr.dsp.steps.phasing.doubts import phase_warning
 from stochnmr.errors import InputError, blaming
-from stochnmr.graph.node import Node
-from stochnmr.stream import Header
+from stochnmr.graph.node import Estimator, Node
+from stochnmr.stream import Array, Header
 from stochnmr.units import parse_quantity
 
 #: The memory that an estimator with a second input may take.
@@ -144,6 +146,15 @@ def _are_steps(steps: tuple[str, ...]) -> tuple[str, ...]:
 
 #: A key that holds processing steps, such as "exponential width=1 Hz".
 Steps = Annotated[tuple[str, ...], AfterValidator(_are_steps)]
+
+
+def warn_of_phase(node: Estimator, pulses: int, lags: int, *spectra: Mapping[str, Array]) -> None:
+    """Warn while the automatic phase of any of the `spectra` is doubtful, and no longer.
+
+    A live estimate from only a few `pulses` for each of its `lags` is too rough to be judged.
+    """
+    is_judged = node.is_final_estimate or pulses >= 8 * lags
+    node.warn(phase_warning(*spectra) if is_judged else None, "phase")
 
 
 def transformed(header: Header, steps: Steps, channels: tuple[str, ...]) -> Header:

@@ -13,6 +13,7 @@ from stochnmr.nodes._checks import (
     require_one_channel,
     require_sampled_pair,
     transformed,
+    warn_of_phase,
 )
 from stochnmr.nodes._sliced import SlicedEstimator, SlicedSettings
 from stochnmr.stream import Block, Header, Result
@@ -79,6 +80,7 @@ class Resolutions(SlicedEstimator):
             for record, one in found.items()
             for name, values in spectra_of(one, self._header, self.settings.steps).items()
         }
+        warn_of_phase(self, pulses, self._records[-1], arrays)
         arrays["records"] = np.array(self._records)
         arrays["sigma_is_receiver_only"] = np.array(repeats(self._header, pulses))
         return Result(arrays, pulses=pulses)

@@ -13,6 +13,7 @@ from stochnmr.nodes._checks import (
     require_one_channel,
     require_sampled_pair,
     transformed,
+    warn_of_phase,
 )
 from stochnmr.nodes._kernel_result import kernel_in, sigma_label
 from stochnmr.nodes._sliced import SlicedEstimator, SlicedSettings
@@ -88,4 +89,5 @@ class Spectrum(SlicedEstimator):
     def _arrays(self, found: KernelEstimate) -> dict[str, Array]:
         lag_s = np.arange(found.kernel.shape[-1]) * self._header.repetition_time
         spectra = self._spectra_of(found, self.settings.steps, self.is_final_estimate)
+        warn_of_phase(self, found.pulses, len(lag_s), spectra)
         return spectra | {"kernel": found.kernel, "lag_s": lag_s}

@@ -14,6 +14,7 @@ from stochnmr.nodes._checks import (
     require_sampled_pair,
     transformed,
     warn_of_folding,
+    warn_of_phase,
 )
 from stochnmr.nodes.correlator.settings import check_lags, require_enough_time
 from stochnmr.settings import Time
@@ -71,6 +72,8 @@ class Waterfall(SummingEstimator):
         rows = [spectra_of(found, header, steps) for found in series.values()]
         require_one_axis(rows)
         pulses = [found.pulses for found in series.values()]
+        # The newest row is still filling.
+        warn_of_phase(self, sum(pulses), self.settings.lags, *(rows[:-1] or rows))
         axes = rows[-1].keys() & {"frequency_hz", "ppm", "unexcited"}
         arrays = {name: rows[-1][name] for name in sorted(axes)} | {
             "waterfall": np.array([row["spectrum"] for row in rows]),

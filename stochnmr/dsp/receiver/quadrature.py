@@ -32,16 +32,22 @@ def as_real_signal(values: Array, scheme: Scheme, points: Array) -> Array:
     return np.asarray(values * (_TO_QUADRATURE[scheme][points % 4] * 1j ** (points % 4)).real)
 
 
+def as_states(rows: Array) -> Array:
+    """Return the echo-antiecho `rows` x0 - i y0, x0 + i y0, ... as the rows x0, y0, ..."""
+    echo, antiecho = rows[0::2], rows[1::2]
+    pairs = np.stack([(echo + antiecho) / 2, 1j * (echo - antiecho) / 2], axis=1)
+    return np.asarray(pairs.reshape(rows.shape))
+
+
 def interferograms(rows: Array, scheme: Scheme, increments: Array) -> Array:
     """Return the FIDs in t1, as [real or imaginary part in F2, F2, increment].
 
     `rows` are already transformed in F2, and `increments` holds the number of each t1 that was
-    acquired. Keeping the two parts apart is what makes the transform hypercomplex.
+    acquired. Keeping the two parts apart is what makes the transform hypercomplex. Echo and
+    antiecho must have been through `as_states`.
     """
     if scheme in PAIRED:
         cosine, sine = rows[0::2], rows[1::2]
-        if scheme == "echo-antiecho":
-            cosine, sine = (cosine + sine) / 2, 1j * (cosine - sine) / 2
     elif scheme == "magnitude":
         cosine, sine = rows, 1j * rows
     else:

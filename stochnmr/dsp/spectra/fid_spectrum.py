@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy import fft
 
-from stochnmr.dsp.receiver.quadrature import as_real_signal, interferograms
+from stochnmr.dsp.receiver.quadrature import as_real_signal, as_states, interferograms
 from stochnmr.dsp.spectra.sampling import sampling_response
 from stochnmr.dsp.spectra.spectrum import arrays_of, processed, signal_to_noise
 from stochnmr.dsp.steps import Trace, history, parse_steps
@@ -35,6 +35,7 @@ def _trace(values: Array, dimension: Dimension, missing: Array | None) -> Trace:
         spectrometer_frequency=dimension.spectrometer_frequency,
         carrier=dimension.carrier,
         missing=missing,
+        stored_phases=dimension.stored_phases,
     )
 
 
@@ -159,13 +160,17 @@ def _two_dimensions(fid: Fid, steps: Sequence[str]) -> dict[str, Array]:
     parsed = {along: parse_steps(steps, along) for along in ("f1", "f2")}
     if any(one.name == "integral" for one in [*parsed["f1"], *parsed["f2"]]):
         raise InputError("step 'integral' applies only to 1D data")
+    direct, scheme = direct_trace(fid).replace(has_increments=True), fid.indirect.scheme
+    if scheme == "echo-antiecho":
+        # In an echo's row the phase of a line turns with t1, so no step could tell its real part.
+        direct, scheme = direct.mapped(as_states), "states"
     with blaming("F2"):
-        f2 = processed(direct_trace(fid), parsed["f2"])
+        f2 = processed(direct, parsed["f2"])
     increments = _increments(fid)
     missing = ~np.isin(np.arange(increments.max() + 1), increments)
     require_room(2 * f2.size, len(missing))
     fids = np.zeros((2, f2.size, len(missing)), complex)
-    fids[..., increments] = interferograms(f2.values, fid.indirect.scheme, increments)
+    fids[..., increments] = interferograms(f2.values, scheme, increments)
     with blaming("F1"):
         f1 = processed(_trace(fids, fid.indirect, missing), parsed["f1"])
     of_real, of_imaginary = f1.values.transpose(0, 2, 1).astype(np.complex64)

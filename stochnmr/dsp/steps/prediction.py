@@ -77,7 +77,7 @@ def predict_backward(
     if replace + add > backwards.shape[-1]:
         raise InputError(f"it cannot predict more than the {backwards.shape[-1]} points left")
     longer = np.apply_along_axis(_continued, -1, backwards, replace + add, order, True)
-    return fid.refitted(longer[..., ::-1])
+    return fid.refitted(longer[..., ::-1]).replace(stored_phases=None if add else fid.stored_phases)
 
 
 def _repaired(row: Array, known: Array, training: Array, order: int) -> Array:

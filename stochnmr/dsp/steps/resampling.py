@@ -53,7 +53,8 @@ def shift(fid: Trace, by: Position) -> Trace:
     def acquired(frequency: Array) -> Array:
         return fid.acquired((frequency - hertz - lowest) % width + lowest)
 
-    return fid.times(np.exp(2j * np.pi * hertz * fid.time)).replace(acquired=acquired)
+    moved = fid.times(np.exp(2j * np.pi * hertz * fid.time))
+    return moved.replace(acquired=acquired, stored_phases=None)
 
 
 @step("time")
@@ -65,6 +66,7 @@ def mirror(fid: Trace) -> Trace:
         lambda values: values.conj() * turn,
         acquired=lambda frequency: fid.acquired(2 * middle - frequency),
         response=lambda acquired: fid.response(acquired).conj(),
+        stored_phases=None,
     )
 
 
@@ -90,5 +92,11 @@ def band(fid: Trace, from_: Position, to: Position) -> Trace:
         return fft.ifft(fft.ifftshift(spectrum, -1))[..., :points]
 
     return fid.mapped(
-        extract, dwell=dwell, start=-lead * dwell, centre=centre, is_one_sided=False, missing=None
+        extract,
+        dwell=dwell,
+        start=-lead * dwell,
+        centre=centre,
+        is_one_sided=False,
+        missing=None,
+        stored_phases=None,
     )

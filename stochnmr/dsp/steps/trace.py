@@ -64,6 +64,10 @@ class Trace:
     acquired: Callable[[Array], Array] = np.asarray
     #: True for each point that was not measured. Its value is zero.
     missing: Array | None = None
+    #: Whether the rows are the increments of 2D data, along which each line oscillates.
+    has_increments: bool = False
+    #: The phases that the vendor stored, as in `Dimension`. A step that outdates them drops them.
+    stored_phases: tuple[float, float] | None = None
     #: Named arrays that steps found on the way, such as integrals.
     found: Mapping[str, Array] = field(default_factory=dict)
 
