@@ -32,6 +32,8 @@ _MIXED, _MIXED_ROWS = 5, 2
 _DIP = 0.03
 # The wings of lines bias the baseline's estimate, so it must cost this much less to be taken.
 _MARGIN = 0.1
+# A bend can also hide a wrong phase, so it must cost this much less than a straight baseline.
+_BENT_MARGIN = 0.04
 
 
 class Phases(NamedTuple):
@@ -68,7 +70,10 @@ def find_phases(
     is_chance = _is_steep(search.line[1], start) and not is_convincing(lines, search)
     if is_chance:
         search = by_lines(lines, np.append(_NEAR, stated), start, mixed)
-    line, is_flat = _by_baseline(lines, search, order, expected_slope(search.line[1], start))
+    # Nor may the baseline's fit lean towards such a slope.
+    is_vague = is_chance and _is_steep(search.line[1], start)
+    expected = 0.0 if is_vague else expected_slope(search.line[1], start)
+    line, is_flat = _by_baseline(lines, search, order, expected)
     doubt = doubt_of(lines, search, line, is_flat, is_chance)
     if start is not None:
         line = as_stored(lines, line, start)
@@ -97,7 +102,8 @@ def _by_baseline(lines: Lines, search: LineFit, order: int, expected: float) -> 
     best = baseline.flattest(search.line, order, expected)
     is_crowd = is_crowded(lines, search)
     if is_crowd and order and (late := lines.baseline(is_late=True)):
-        best = min(best, late.flattest(search.line, order, expected), key=lambda fit: fit.cost)
+        bent = late.flattest(search.line, order, expected)
+        best = bent if bent.cost < best.cost - _BENT_MARGIN else best
     angles = search.angles
     before, after = (costs(angles.misfit(fit.line), angles.error).sum() for fit in (own, best))
     # A rolling baseline misleads the fit, so it may overrule only lines that are crowded.
