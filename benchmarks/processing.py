@@ -74,9 +74,13 @@ def _counts(outcomes):
     return f"{np.median(errors):.2f}", *map(np.count_nonzero, counts)
 
 
+# The search's thresholds were chosen on other seeds.
+UNSEEN_SEEDS = range(70_000, 70_100)
+
+
 def auto_phase():
     rows = [
-        (name, *_counts([trial(seed, **kind) for seed in range(100)]))
+        (name, *_counts([trial(seed, **kind) for seed in UNSEEN_SEEDS]))
         for trial, kinds in ((outcome, KINDS), (cross_peaks, KINDS_2D))
         for name, kind in kinds.items()
     ]
