@@ -1,9 +1,8 @@
 """Files made on request from the latest outputs in memory. A request names no path."""
 
+import io
 import re
-import tempfile
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from starlette.responses import Response, StreamingResponse
 from stochnmr.dashboards.panels import panels_of
 from stochnmr.dashboards.web.spreadsheet import csv_pieces
 from stochnmr.errors import InputError, suggest
-from stochnmr.formats.run.results import save_result
+from stochnmr.formats.run.results import write_result
 from stochnmr.stream import Block, Result
 
 _MEDIA_TYPES = {"npz": "application/octet-stream", "csv": "text/csv", "png": "image/png"}
@@ -56,6 +55,5 @@ def _npz(latest: Block | Result) -> bytes:
     if isinstance(latest, Block):
         arrays = {"pulse_index": np.arange(latest.start, latest.stop), **latest}
         latest = Result(arrays, pulses=latest.pulses)
-    with tempfile.TemporaryDirectory() as folder:
-        save_result(path := Path(folder, "result.npz"), latest)
-        return path.read_bytes()
+    write_result(file := io.BytesIO(), latest)
+    return file.getvalue()
